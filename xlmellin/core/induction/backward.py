@@ -10,7 +10,7 @@ a part have an axis for each amount that could be owed, and all the amounts take
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import TypeAlias
@@ -79,18 +79,10 @@ def owed_amounts(schedule: Schedule) -> list[list[float]]:
     return amounts if last_call >= 0 else []
 
 
-def corridor(schedule: Schedule, surviving: Survivors) -> tuple[float, float]:
-    """The interval that the continuous ones among those barriers keep the price in."""
-    return _interval(schedule, (n for n in surviving if not schedule.barriers[n].monitoring))
-
-
-def _interval(schedule: Schedule, barriers: Iterable[int]) -> tuple[float, float]:
-    """The interval in which none of those barriers is hit."""
-    low, high = -math.inf, math.inf
-    for number in barriers:
-        barrier = schedule.barriers[number]
-        low, high = max(low, barrier.low), min(high, barrier.high)
-    return low, high
+def series_days(schedule: Schedule, layers: Layers) -> Sequence[int]:
+    """The dates that a series may stop on. A boundary layer takes its barrier's closes itself."""
+    has_closes = len(layers) < len(schedule.barriers)
+    return range(len(schedule.dates)) if has_closes else schedule.events
 
 
 class Pass:
@@ -118,8 +110,7 @@ class Pass:
         self.times = schedule.times
         paid = (each.paid for each in schedule.payments() if each.paid is not None)
         cumulant.learn([*self.times, *paid])
-        has_closes = len(layers) < len(schedule.barriers)  # That a series may step through.
-        stops = self.times if has_closes else [self.times[day] for day in schedule.events]
+        stops = [self.times[day] for day in series_days(schedule, layers)]
         self.free = FreeSteps(grid, cumulant, stops, spots)
         self.corridor = CorridorSteps(self.free)
         self._columns = {power: CASH + at for at, power in enumerate(grid.powers.tolist())}
@@ -202,10 +193,10 @@ class Pass:
         closes = (each for each in between if surviving & dates[each].monitored)
         for barriers, alike in groupby(closes, lambda each: surviving & dates[each].monitored):
             run = list(alike)
-            is_free = corridor(self.schedule, surviving) == (-math.inf, math.inf)
+            is_free = self.schedule.corridor(surviving) == (-math.inf, math.inf)
             if is_free and part.pieces and not self._rebates(surviving, run[-1]):
                 self._step(run[0], surviving, part)
-                low, high = _interval(self.schedule, barriers)
+                low, high = self.schedule.interval(barriers)
                 times = [self.times[each] for each in run]
                 part.pieces = [self.free.back_through(part.pieces[0], low, high, times)]
                 part.day, run = run[-1], run[-1:]
@@ -217,7 +208,7 @@ class Pass:
         """Moves the part back to that date, when it has no monitoring date in between."""
         if part.day == day:
             return
-        floor, ceiling = corridor(self.schedule, surviving)
+        floor, ceiling = self.schedule.corridor(surviving)
         if floor >= min(ceiling, self.grid.top):
             part.pieces = []
         elif floor > -math.inf or ceiling < self.grid.top:
@@ -280,7 +271,7 @@ class Pass:
         date = self.schedule.dates[day]
         if not (barriers := surviving & date.monitored):
             return
-        low, high = _interval(self.schedule, barriers)
+        low, high = self.schedule.interval(barriers)
         part.pieces = within(self._on(day, surviving, part), low, high)
         if rebates := self._rebates(surviving, day):
             terms = self._no_terms()
@@ -352,7 +343,7 @@ class Pass:
         for state in subsets(relevant.union(*parts)):
             going_on = self._total(
                 [piece for surviving in parts if surviving <= state for piece in pieces[surviving]],
-                *corridor(self.schedule, state),
+                *self.schedule.corridor(state),
             )
             if self.finds_policy:
                 policy[state] = self._boundaries(day, going_on, payments[0], owed)

@@ -22,31 +22,25 @@ nodes that lie midway between the targets (Feng and Linetsky, Mathematical Finan
 date is one product with a matrix that never changes. At the run's start, the new Λ is found on both
 contours, and each gives it as a sum of exponentials on one side of the barrier.
 
-The left contour passes to the right of the pole at 0. So what it holds is a function less its
-constant value far below. That constant and any rebate are carried apart, and add a multiple of 1/p
-to Λ on each date.
+The left contour leaves out a function's constant value far below. That constant and any rebate are
+carried apart, and add a multiple of 1/p to Λ on each date.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from xlmellin.core.elementary import complex_exp
-from xlmellin.core.induction.contours import Contour, SinhPath, apply, cauchy, widest_hyperbola
+from xlmellin.core.induction.contours import Contour, SinhPath, apply, cauchy
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import Grid
-from xlmellin.core.induction.panels import panels, points_for
-from xlmellin.core.induction.series import CASH, Piece, add_up, count_amounts, key_of, within
-from xlmellin.core.induction.substeps import INSTANT
+from xlmellin.core.induction.series import CASH, Piece, count_amounts
+from xlmellin.core.induction.sides import Side, far_constant, hyperbolas, rows_in_use
 from xlmellin.core.model.inputs import Array, Complexes
 
-_INSIDE = 0.999  # The share of the way to the strip's edge, where K may be infinite, that is used.
-_SAMPLED_DATES = 16  # With the surface's rows, these show how far the contours may bend.
 _BLOCK = 1 << 16  # Entries of F's transforms, over all dates and rows, that are made at once.
 
 
@@ -55,30 +49,10 @@ def layer_on(
 ) -> "BoundaryLayer | None":
     """One whose error is exp(−decay), for the grid's own `times`, unless the model allows none."""
     if (decay, low, high) not in grid.layers:
-        found = _hyperbolas(grid, times, decay)
+        found = hyperbolas(grid, times, decay)
         grid.layers[decay, low, high] = found and BoundaryLayer(grid, *found, low, high)
     layer: BoundaryLayer | None = grid.layers[decay, low, high]
     return layer
-
-
-def _hyperbolas(
-    grid: Grid, times: Sequence[float], decay: float
-) -> tuple[SinhPath, SinhPath] | None:
-    """The left and the right one."""
-    cumulant, powers = grid.cumulant, grid.powers[grid.powers > 0.0].tolist()
-    rows = [knot for knot in cumulant.knots if knot < times[-1]]
-    tried = sorted([*times[:: math.ceil(len(times) / _SAMPLED_DATES)], *rows, times[-1]])
-    some = [early for early, late in pairwise([*tried, math.inf]) if late - early > INSTANT]
-    if len(some) < 2:
-        return None
-    lowest, highest = min([grid.damping, *powers]), max([grid.damping, *powers])
-    room = min(_INSIDE * (cumulant.strip(times[-1])[1] - highest), 0.5 * highest)
-    shortest = min(late - early for early, late in pairwise(times))
-    left, right = (
-        widest_hyperbola(cumulant, some, crossings, shortest, decay)
-        for crossings in ((lowest, 0.0), (highest, highest + room))
-    )
-    return (left, right) if left and right else None
 
 
 class _Block(NamedTuple):
@@ -94,83 +68,6 @@ class _Block(NamedTuple):
         return sum(each.nbytes for each in self)
 
 
-class _Side:
-    """The transforms of functions that lie on one side of the level, on a contour's two rules."""
-
-    def __init__(self, grid: Grid, hyperbola: SinhPath, level: float) -> None:
-        self.grid, self.level = grid, level
-        self.even, self.odd = hyperbola.rules(level)
-        self.nodes = hyperbola.at(np.arange(2.0 * hyperbola.pairs))
-        self.interval = (-math.inf, level) if hyperbola.bend > 0.0 else (level, math.inf)
-        self._points = points_for(hyperbola.bend, grid.decay)
-        self._matrices: dict[Contour | None, Array] = {}
-
-    def transform(self, pieces: Sequence[Piece], shape: tuple[int, int]) -> Complexes:
-        """Of the pieces cut to this side, for that many amounts and rows, in closed form."""
-        low, high = self.interval
-        parts = [np.zeros((*shape, self.nodes.size), np.complex128)]
-        series: dict[Contour | None, list[tuple[Any, Complexes]]] = defaultdict(list)
-        for piece in within(pieces, low, high):
-            start = np.minimum(piece.low, high)
-            ends = start, np.maximum(piece.high, start)
-            if np.count_nonzero(piece.terms):
-                first, last = (self._remembered(self._of_formula, x) for x in ends)
-                parts.append(piece.terms[..., : shape[1], CASH:] @ (last - first))
-            if piece.modes is not None:
-                start, end = self.grid.clipped(*ends)
-                series[piece.contour] += [(start, -piece.modes), (end, piece.modes)]
-        for contour, own in series.items():
-            parts += self._of_modes(contour, own)
-        total: Complexes = add_up(parts)
-        return total
-
-    def _remembered(self, make: Callable[[Any], Complexes], x: Any) -> Complexes:
-        found: Complexes = self.grid.cache.get((make, key_of(x)), make, x)
-        return found
-
-    def _of_wave(self, x: Any) -> Complexes:
-        return complex_exp(self.nodes * (self.level - x))
-
-    def _of_formula(self, x: Any) -> Complexes:
-        """An antiderivative of each exp(γx)·exp(−qu). It is 0 at an infinite x."""
-        powers, is_finite = self.grid.powers[:, None], np.isfinite(x)
-        u = np.where(is_finite, x - self.level, 0.0)
-        gaps = powers - self.nodes
-        return np.asarray(is_finite * complex_exp(powers * self.level + gaps * u) / gaps)
-
-    def _of_modes(
-        self, contour: Contour | None, ends: list[tuple[Any, Complexes]]
-    ) -> Iterator[Complexes]:
-        """An antiderivative of each of some modes times exp(−qu), at its own x.
-
-        They go through the matrices together, since reading those takes most of the time.
-        """
-        grid, count = self.grid, max(modes.shape[-1] for _, modes in ends)
-        waves = [
-            modes * (contour.waves(x) if contour else grid.waves(x, modes.shape[-1]))
-            for x, modes in ends
-        ]
-        bounds = np.cumsum([0, *(each.size // each.shape[-1] for each in waves)]).tolist()
-        amplitudes = np.zeros((bounds[-1], count), np.complex128)
-        for each, (first, last) in zip(waves, pairwise(bounds), strict=True):
-            amplitudes[first:last, : each.shape[-1]] = each.reshape(last - first, -1)
-        if contour:
-            nodes = contour.nodes
-        else:  # 1/(p_k − q) is smooth in k, so a few places stand for all the modes.
-            few = panels(count, self._points)
-            nodes, amplitudes = (
-                grid.damping + 1j * grid.spacing * few.places,
-                few.gather(amplitudes),
-            )
-            amplitudes[:, 0] *= 0.5  # The first mode is its own conjugate.
-        if len(self._matrices.get(contour, ())) < 2 * nodes.size:
-            self._matrices[contour] = cauchy(nodes, 1.0, self.nodes)
-        sums = apply(amplitudes, self._matrices[contour][: 2 * nodes.size])
-        for (x, _), each, (first, last) in zip(ends, waves, pairwise(bounds), strict=True):
-            own = sums[first:last].reshape(*each.shape[:-1], -1)
-            yield own * self._remembered(self._of_wave, x)
-
-
 class BoundaryLayer:
     """For a barrier that is hit outside low ≤ x < high, of which one is infinite."""
 
@@ -180,7 +77,7 @@ class BoundaryLayer:
         self.is_floor = math.isinf(high)
         level, self._sign = (low, 1.0) if self.is_floor else (high, -1.0)
         live, dead = (right, left) if self.is_floor else (left, right)
-        self.live, self.dead = _Side(grid, live, level), _Side(grid, dead, level)
+        self.live, self.dead = Side(grid, live, level), Side(grid, dead, level)
         # K/p is smooth along a contour, so on each date it is sampled and then interpolated.
         self._on_dead, self._on_live = dead.panels(), live.panels()
         self._sampled = np.append(dead.at(self._on_dead.places), live.at(self._on_live.places))
@@ -200,11 +97,11 @@ class BoundaryLayer:
 
         The barrier is monitored at each time between, and a hit then pays that row of `rebates`.
         """
-        live, dead, rows = self.live, self.dead, _rows_in_use(pieces, rebates)
+        live, dead, rows = self.live, self.dead, rows_in_use(pieces, rebates)
         # An axis for the amounts owed, which may have one entry, then the rows, then the nodes.
         shape = (max(count_amounts(pieces), 1), rows)
         free, layer = live.transform(pieces, shape), dead.transform(pieces, shape)
-        constants = self._constants(_far(pieces, shape), rebates[:, None, :rows, None])
+        constants = self._constants(far_constant(pieces, shape), rebates[:, None, :rows, None])
         # The dates go in blocks, which bounds the memory.
         days = max(_BLOCK // (math.prod(shape) * self.count_nodes()), 1)
         for first in range(0, len(constants), days):
@@ -298,18 +195,3 @@ class BoundaryLayer:
     @cached_property
     def _along_live(self) -> Array:
         return self._cut(self.live.even, self.live.odd.nodes)
-
-
-def _far(pieces: Sequence[Piece], shape: tuple[int, int]) -> Array:
-    """The function's constant term far below every level, for each amount and row."""
-    total = np.zeros((*shape, 1))
-    for low, high, terms, *_ in pieces:
-        total += terms[..., : shape[1], CASH, None] * ((low == -math.inf) & (low < high))
-    return total
-
-
-def _rows_in_use(pieces: Sequence[Piece], rebates: Array) -> int:
-    """How many rows there are, without the last ones that are 0."""
-    counts = [piece.modes.shape[-2] for piece in pieces if piece.modes is not None]
-    counts += [piece.terms.nonzero()[-2].max(initial=0) + 1 for piece in pieces]
-    return int(max(*counts, rebates.nonzero()[1].max(initial=0) + 1))

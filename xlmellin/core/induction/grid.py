@@ -25,7 +25,8 @@ _LOG_COUNTS = np.log(_COUNTS)
 _FOR_DIRECT = 4.0  # More decay for the modes that reach today, which delta and gamma magnify.
 _MOST_GROWTH = 4.0  # The logarithm of what a damped payoff may grow by, from spot to the top.
 _EXPONENTS = 0.25 * 1.5 ** np.arange(50)  # Tried in Chernoff's bound.
-_INSIDE = 0.999  # The share of the way to the strip's edge, where K may be infinite, that is tried.
+# The share of the way to the strip's edge, where K may be infinite, that is used.
+INSIDE_STRIP = 0.999
 _RECENT: dict[Hashable, "Grid"] = {}  # The one that was used last comes last.
 _MOST_RECENT = 6
 
@@ -191,7 +192,7 @@ def _narrowest_window(
     upper = cumulant.strip(times[-1])[1]
     if upper == math.inf:
         growths = growths[:1]
-    ladders = [x + np.minimum(_EXPONENTS, _INSIDE * (upper - x)) for x in growths]
+    ladders = [x + np.minimum(_EXPONENTS, INSIDE_STRIP * (upper - x)) for x in growths]
     exponents = np.concatenate([*ladders, growths[:-1]])
     some = [*times[:: math.ceil(len(times) / 64)], times[-1]]
     steps = np.diff(cumulant(exponents.astype(complex), some).real, axis=0)

@@ -180,6 +180,17 @@ class Schedule:
         levels += [end for barrier in self.barriers for end in (barrier.low, barrier.high)]
         return levels + [date.autocall for date in self.dates if date.autocall is not None]
 
+    def interval(self, barriers: Iterable[int]) -> tuple[float, float]:
+        """The interval of x in which none of those barriers is hit."""
+        low, high = -math.inf, math.inf
+        for number in barriers:
+            low, high = max(low, self.barriers[number].low), min(high, self.barriers[number].high)
+        return low, high
+
+    def corridor(self, surviving: Survivors) -> tuple[float, float]:
+        """The interval that the continuous ones among those barriers keep the price in."""
+        return self.interval(n for n in surviving if not self.barriers[n].monitoring)
+
     def has_continuous_barrier(self) -> bool:
         """Among those that the report depends on."""
         used = {number for payment in self.payments() for number in payment.surviving}

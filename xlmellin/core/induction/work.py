@@ -5,7 +5,7 @@ import operator
 from itertools import pairwise
 from typing import NamedTuple
 
-from xlmellin.core.induction.backward import Layers, corridor, owed_amounts
+from xlmellin.core.induction.backward import Layers, owed_amounts, series_days
 from xlmellin.core.induction.boundary_layer import BoundaryLayer, layer_on
 from xlmellin.core.induction.corridor import corridor_modes
 from xlmellin.core.induction.grid import Grid
@@ -45,7 +45,7 @@ def count_work(
     for surviving, days in _days(schedule, layers).items():
         if surviving and not with_barriers:
             continue
-        floor, ceiling = corridor(schedule, surviving)
+        floor, ceiling = schedule.corridor(surviving)
         is_continuous = floor > -math.inf or ceiling < math.inf
         if surviving in layers:
             once, per_row = _work_of_layer(layers[surviving], len(days), days[-1])
@@ -114,8 +114,7 @@ def boundary_layers(schedule: Schedule, grid: Grid) -> Layers:
 def _days(schedule: Schedule, layers: Layers) -> dict[Survivors, list[int]]:
     """The dates that each part's series stops on, today first."""
     days: dict[Survivors, list[int]] = {}
-    has_closes = len(layers) < len(schedule.barriers)
-    for day in reversed(range(len(schedule.dates)) if has_closes else schedule.events):
+    for day in reversed(series_days(schedule, layers)):
         date = schedule.dates[day]
         stopping = {payment.surviving for payment in date.payments}
         if date.call is not None:

@@ -151,7 +151,7 @@ class ChainPass:
                 terms[surviving].append((span.low, span.high, amounts * units))
         parts = {}
         for surviving, own in terms.items():
-            floor, ceiling = self._corridor(surviving & date.monitored)
+            floor, ceiling = self.schedule.interval(surviving & date.monitored)
             paid_out = (self._shares(max(a, floor), min(b, ceiling), day) * x for a, b, x in own)
             parts[surviving] = sum(paid_out, np.zeros((self.chain.nodes.size, 1)))
             if surviving & date.monitored and (rebate := self._rebate(surviving, day, date.time)):
@@ -165,8 +165,7 @@ class ChainPass:
         """
         alike: dict[_Corridor, list[Survivors]] = defaultdict(list)
         for surviving in parts:
-            continuous = {n for n in surviving if not self.schedule.barriers[n].monitoring}
-            alike[self._corridor(continuous)].append(surviving)
+            alike[self.schedule.corridor(surviving)].append(surviving)
         stacks = {corridor: _Stack(parts, group) for corridor, group in alike.items()}
         for later in range(day, earlier, -1):
             if later < day:
@@ -200,19 +199,11 @@ class ChainPass:
         date = self.schedule.dates[day]
         for surviving, columns in stack.columns.items():
             if watched := surviving & date.monitored:
-                shares = self._shares(*self._corridor(watched), day)
+                shares = self._shares(*self.schedule.interval(watched), day)
                 part = stack.values[:, columns]
                 part *= shares
                 if rebate := self._rebate(surviving, day, date.time):
                     part += rebate * (1.0 - shares)
-
-    def _corridor(self, numbers: Survivors | set[int]) -> _Corridor:
-        """The interval of x in which none of these barriers is hit."""
-        low, high = _EVERYWHERE
-        for number in numbers:
-            barrier = self.schedule.barriers[number]
-            low, high = max(low, barrier.low), min(high, barrier.high)
-        return low, high
 
     def _rebate(self, surviving: Survivors, day: int, time: float) -> float:
         """What a hit at `time`, on or just before that date, pays into this part."""
