@@ -18,6 +18,7 @@ from typing import TypeAlias
 import numpy as np
 
 from xlmellin.core.induction.boundary_layer import BoundaryLayer
+from xlmellin.core.induction.continuous_layer import ContinuousLayer
 from xlmellin.core.induction.corridor import CorridorSteps, Payout
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import Grid
@@ -47,7 +48,7 @@ from xlmellin.core.induction.series import (
     within,
 )
 from xlmellin.core.induction.steps import FreeSteps
-from xlmellin.core.induction.substeps import substeps
+from xlmellin.core.induction.substeps import SubStep, substeps
 from xlmellin.core.model.inputs import Array
 
 
@@ -60,7 +61,8 @@ class Part:
 
 
 Parts: TypeAlias = dict[Survivors, Part]
-Layers: TypeAlias = dict[Survivors, BoundaryLayer]
+Layer: TypeAlias = BoundaryLayer | ContinuousLayer
+Layers: TypeAlias = dict[Survivors, Layer]
 # Where the issuer calls: by the date's number, and by the barriers that have not been hit, the
 # result of `call_boundaries`, which has a row for each amount that could be owed.
 Policy: TypeAlias = dict[int, dict[Survivors, Array]]
@@ -159,16 +161,19 @@ class Pass:
 
     def _on(self, day: int, surviving: Survivors, part: Part) -> list[Piece]:
         """Moves the part back to that date, and returns its pieces."""
-        if surviving in self.layers:
-            self._in_layer(day, surviving, part)
+        layer = self.layers.get(surviving)
+        if isinstance(layer, BoundaryLayer):
+            self._in_layer(day, surviving, part, layer)
+        elif layer:
+            self._in_continuous_layer(day, surviving, part, layer)
         elif surviving:
             self._through_closes(day, surviving, part)
         self._step(day, surviving, part)
         return part.pieces
 
-    def _in_layer(self, day: int, surviving: Survivors, part: Part) -> None:
+    def _in_layer(self, day: int, surviving: Survivors, part: Part, layer: BoundaryLayer) -> None:
         """Moves the part back to that date in one run, if its barrier is monitored on the way."""
-        dates, layer = self.schedule.dates, self.layers[surviving]
+        dates = self.schedule.dates
         closes = [
             each for each in range(part.day - 1, day, -1) if surviving & dates[each].monitored
         ]
@@ -185,6 +190,20 @@ class Pass:
         part.pieces = within(pieces, *layer.live.interval)
         self._step(day, surviving, part)
         part.pieces += layer.back(pieces, self.cumulant, times, rebates)
+
+    def _in_continuous_layer(
+        self, day: int, surviving: Survivors, part: Part, layer: ContinuousLayer
+    ) -> None:
+        """Moves the part back to that date, on the live side of its barrier."""
+        if part.day == day:
+            return
+        live = layer.live.interval
+        pieces = within([Piece(*live, self._no_terms()), *part.pieces], *live)
+        correction = layer.back(pieces, *self._substeps(day, surviving, part))
+        part.pieces = within([self._freely(day, part.day, pieces), correction], *live)
+        part.day = day
+        if not day:
+            self.free.unresolved |= layer.unresolved(self.free.spots)
 
     def _through_closes(self, day: int, surviving: Survivors, part: Part) -> None:
         """Moves the part back through its barriers' monitoring dates that follow that date."""
@@ -214,10 +233,13 @@ class Pass:
         elif floor > -math.inf or ceiling < self.grid.top:
             part.pieces = self._inside(day, surviving, part, floor, ceiling)
         elif part.pieces:
-            start, end = self.times[day], self.times[part.day]
-            has_call = self.schedule.dates[day].call is not None
-            part.pieces = [self.free.back(part.pieces, start, end, has_call and self.finds_policy)]
+            part.pieces = [self._freely(day, part.day, part.pieces)]
         part.day = day
+
+    def _freely(self, day: int, later: int, pieces: list[Piece]) -> Piece:
+        """The expectation on that date of a function on a later one, with no barrier."""
+        pointwise = self.finds_policy and self.schedule.dates[day].call is not None
+        return self.free.back(pieces, self.times[day], self.times[later], pointwise)
 
     def _inside(
         self, day: int, surviving: Survivors, part: Part, low: float, high: float
@@ -228,21 +250,26 @@ class Pass:
             moved = [self._inside(day, surviving, each, low, high)[0] for each in apart]
             terms, modes = np.array([x.terms for x in moved]), np.array([x.modes for x in moved])
             return [Piece(low, high, terms, modes)]
+        pieces = part.pieces or [Piece(low, high, self._no_terms())]
+        for substep, paid in zip(*self._substeps(day, surviving, part), strict=True):
+            pieces = [self.corridor.back(pieces, low, high, substep, paid)]
+        return within(pieces, low, high)
+
+    def _substeps(
+        self, day: int, surviving: Survivors, part: Part
+    ) -> tuple[list[SubStep], list[list[Payout]]]:
+        """Those from the part's date back to that one, and what a hit pays in each."""
         rebates = self._rebates(surviving, part.day)
         # A rebate's discount factor has a kink when its payment falls on a row of the surface.
         kinks = {
             knot - each.delay for each in rebates if each.delay for knot in self.cumulant.knots
         }
-        pieces = part.pieces or [Piece(low, high, self._no_terms())]
-        for substep in substeps(
-            self.grid, self.cumulant, self.times[day], self.times[part.day], kinks
-        ):
-            paid = [
-                Payout(self._at_hit(each, substep.start), self._at_hit(each, substep.end))
-                for each in rebates
-            ]
-            pieces = [self.corridor.back(pieces, low, high, substep, paid)]
-        return within(pieces, low, high)
+        steps = substeps(self.grid, self.cumulant, self.times[day], self.times[part.day], kinks)
+        paid = [
+            [Payout(self._at_hit(each, start), self._at_hit(each, end)) for each in rebates]
+            for start, end, *_ in steps
+        ]
+        return steps, paid
 
     def _rebates(self, surviving: Survivors, day: int) -> list[Rebate]:
         """The rebates due for a hit on that date. They belong to their own barrier's part."""

@@ -38,21 +38,10 @@ from xlmellin.core.induction.contours import Contour, SinhPath, apply, cauchy
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import Grid
 from xlmellin.core.induction.series import CASH, Piece, count_amounts
-from xlmellin.core.induction.sides import Side, far_constant, hyperbolas, rows_in_use
+from xlmellin.core.induction.sides import Side, far_constant, rows_in_use
 from xlmellin.core.model.inputs import Array, Complexes
 
 _BLOCK = 1 << 16  # Entries of F's transforms, over all dates and rows, that are made at once.
-
-
-def layer_on(
-    grid: Grid, times: Sequence[float], decay: float, low: float, high: float
-) -> "BoundaryLayer | None":
-    """One whose error is exp(−decay), for the grid's own `times`, unless the model allows none."""
-    if (decay, low, high) not in grid.layers:
-        found = hyperbolas(grid, times, decay)
-        grid.layers[decay, low, high] = found and BoundaryLayer(grid, *found, low, high)
-    layer: BoundaryLayer | None = grid.layers[decay, low, high]
-    return layer
 
 
 class _Block(NamedTuple):

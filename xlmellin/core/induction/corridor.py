@@ -28,12 +28,13 @@ transform is R(q) is handled by solving for u − R, whose payoff is f − qR in
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from xlmellin.core.induction.grid import MAX_MODES, Grid, spectral_filter
-from xlmellin.core.induction.inversion import ABSCISSA, Cauchy, Inversion, count_nodes, real_roots
+from xlmellin.core.induction.inversion import ABSCISSA, Cauchy, Inversion, real_roots
 from xlmellin.core.induction.series import CASH, LOG, Piece, add_up, fast_length, within
 from xlmellin.core.induction.steps import FreeSteps, Increment
 from xlmellin.core.induction.substeps import SubStep, steady_increment
@@ -47,6 +48,15 @@ class Payout(NamedTuple):
 
     start: Array
     end: Array
+
+
+def rebate_transform(paid: Sequence[Payout], rows: int, nodes: Complexes) -> Complexes:
+    """R at each node, for that many accumulators. A discount factor is exponential in s."""
+    rebate = np.zeros((rows, nodes.size), np.complex128)
+    for start, end in paid:
+        rates = np.log(np.divide(start, end, np.ones(end.shape), where=end != 0.0))
+        rebate += end[:rows, None] / (nodes - rates[:rows, None])
+    return rebate
 
 
 def corridor_modes(grid: Grid, substep: SubStep, floor: float, ceiling: float) -> int:
@@ -89,11 +99,9 @@ class CorridorSteps:
         grid, increment = self.grid, substep.increment
         if ceiling >= grid.top:
             ceiling = math.inf
-        key = increment, grid.needs(*substep.step)
+        key = increment, substep.nodes
         if key not in self._inversions:
-            self._inversions[key] = Inversion(
-                grid, increment, count_nodes(grid, increment, substep.step)
-            )
+            self._inversions[key] = Inversion(grid, *key)
         count = corridor_modes(grid, substep, floor, ceiling)
         if substep.start == 0.0 and floor > -math.inf:
             spots = self.free.spots
@@ -135,14 +143,10 @@ class _Step:
             pieces = [*pieces, Piece(ceiling, math.inf, level)]
         terms, modes = grid.expand(pieces, self.count, exact=True)
         modes = add_up([modes], rows=len(terms))
-        # The transform of what a hit pays, whose discount factor is exponential in s.
-        rebate = np.zeros((terms.shape[0], inversion.nodes.size), np.complex128)
-        for start, end in paid:
-            rates = np.log(np.divide(start, end, np.ones(end.shape), where=end != 0.0))
-            rebate += end[:, None] / (inversion.nodes - rates[:, None])
+        rebate = rebate_transform(paid, len(terms), inversion.nodes)
         free = Piece(-math.inf, math.inf, self.increment.carry(terms, np.exp(self.growth)))
         if floor == -math.inf:
-            result = modes * self.resolvent.over_nodes(inversion.weights[None])
+            result = modes * self.resolvent.over_nodes(inversion.weights[None] + 0j)
             result -= self._from_ceiling(self._at_ceiling(terms, modes) - rebate)
             return free._replace(modes=result * self.spectral_filter)
         # Below the floor the value is the rebate R. So u − R is 0 there, and its payoff above the

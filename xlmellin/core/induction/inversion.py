@@ -12,14 +12,16 @@ With ψ the Laplace exponent of a step, the transforms here are made of 1/(q −
 Φ of ψ(Φ) = q.
 """
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import bdtrc
 
 from xlmellin.core.induction.grid import Grid
-from xlmellin.core.induction.steps import Increment
+from xlmellin.core.induction.series import combine
+from xlmellin.core.induction.steps import Increment, exponents
 from xlmellin.core.model.inputs import Array, Complexes
 from xlmellin.errors import AccuracyError
 
@@ -29,31 +31,45 @@ _SHARES = np.linspace(0.0, 1.0, 65) ** 2  # Of a series' modes, at which ψ is s
 _BLOCK, _KEPT = 1 << 15, 1 << 21  # Entries of a matrix that are made at once, and that are kept.
 
 
-def count_nodes(grid: Grid, increment: Increment, step: tuple[float, float]) -> int:
-    """How many nodes an inversion needs.
+def count_nodes(grid: Grid, increments: Sequence[Increment], step: tuple[float, float]) -> Array:
+    """How many nodes the inversion needs, for each of some parts of a step.
 
     Each mode has a pole at q = ψ(p), whose height is set by the drift. The series only starts to
     alternate, as the averaging needs it to, beyond the highest pole of a mode that matters.
     """
-    psi = increment.exponent(grid.damping + 1j * grid.spacing * grid.needs(*step) * _SHARES)
-    turning = np.abs(psi.imag[psi.real > psi.real[0] - grid.decay]).max()
-    return _LEAST_NODES + 2 * grid.refinement + math.ceil(0.7 * float(turning) / math.pi)
+    psi = exponents(increments, grid.damping + 1j * grid.spacing * grid.needs(*step) * _SHARES)
+    turning = np.abs(psi.imag * (psi.real > psi.real[:, :1] - grid.decay)).max(axis=1)
+    return np.asarray(_LEAST_NODES + 2 * grid.refinement + np.ceil(0.7 * turning / math.pi), int)
+
+
+def euler_rule(count: int, growth: float) -> tuple[Complexes, Array]:
+    """The nodes q and their weights, from the lowest up, for `count` values of k from 0.
+
+    The line must pass to the right of every pole, so it allows for the greatest real part of ψ.
+    """
+    abscissa = ABSCISSA + 1.5 * growth
+    heights, signs = _alternating(count)
+    nodes: Complexes = heights + abscissa
+    return nodes, 0.5 * math.exp(abscissa) * signs
+
+
+@functools.lru_cache(64)
+def _alternating(count: int) -> tuple[Complexes, Array]:
+    """iπk, and (−1)^k times the share of the averaged sums that hold that term."""
+    k = np.arange(1 - count, count)
+    averaging = bdtrc(np.maximum(np.abs(k) - count + _AVERAGED, -1), _AVERAGED, 0.5)
+    return 1j * math.pi * k, (-1.0) ** k * averaging
 
 
 class Inversion:
     """The nodes q, from the lowest up, with their weights, roots Φ and slopes ψ′(Φ)."""
 
     def __init__(self, grid: Grid, increment: Increment, count: int) -> None:
-        steps = np.arange(count)
         growth = increment.exponent(np.append(grid.powers, grid.damping) + 0j).real.max()
-        # The line must pass to the right of every pole, so it allows for the value's own growth.
-        abscissa = ABSCISSA + 1.5 * growth
-        nodes = abscissa + 1j * math.pi * steps
-        averaging = bdtrc(np.maximum(steps - count + _AVERAGED, -1), _AVERAGED, 0.5)
-        weights = 0.5 * math.exp(abscissa) * (-1.0) ** steps * averaging
-        roots, slopes = _roots(increment, nodes, grid.damping)
-        self.nodes, self.weights, self.roots, self.slopes = (
-            np.concatenate([each[:0:-1].conj(), each]) for each in (nodes, weights, roots, slopes)
+        self.nodes, self.weights = euler_rule(count, growth)
+        self.roots, self.slopes = (
+            np.concatenate([each[:0:-1].conj(), each])
+            for each in _roots(increment, self.nodes[count - 1 :], grid.damping)
         )
 
 
@@ -89,28 +105,35 @@ class Cauchy:
     """The Cauchy matrix 1/(row − column), which is made in blocks to bound the memory.
 
     The rows, reversed, are their own conjugates. The columns are for the modes with k ≥ 0, and
-    those with k < 0 are their conjugates.
+    those with k < 0 are their conjugates. Only the real matrix 1/|row − column|² is made, which
+    takes a third of the time. Its entries times conj(row) − conj(column) are the complex ones.
     """
 
     def __init__(self, rows: Complexes, columns: Complexes) -> None:
         self.rows, self.columns = rows, columns
         self._kept = list(self._make()) if rows.size * columns.size <= _KEPT else None
 
-    def _make(self) -> Iterator[tuple[slice, Complexes]]:
-        width = max(_BLOCK // self.rows.size, 16)
+    def _make(self) -> Iterator[tuple[slice, Array]]:
+        width, rows = max(_BLOCK // self.rows.size, 16), self.rows[:, None]
+        across = rows.real[:1] if (rows.real == rows[0].real).all() else rows.real
         for start in range(0, self.columns.size, width):
             some = slice(start, start + width)
-            block = self.rows[:, None] - self.columns[some]
+            block = np.square(rows.imag - self.columns[some].imag.copy())
+            block += np.square(across - self.columns[some].real)
             yield some, np.reciprocal(block, out=block)
 
     def over_modes(self, modes: Complexes) -> Complexes:
         """Σ modes/(row − column) over every k, negative too."""
-        half = np.zeros((len(modes), self.rows.size), np.complex128)
+        both = np.concatenate([modes, modes * self.columns.conj()]).T.copy()
+        sums = np.zeros((2 * len(modes), self.rows.size), np.complex128)
         for some, block in self._kept or self._make():
-            half += modes[:, some] @ block.T
+            sums += combine(block, both[some]).T
+        half: Complexes = sums[: len(modes)] * self.rows.conj() - sums[len(modes) :]
         counted_twice: Complexes = modes[:, :1] / (self.rows - self.columns[0])
         return half + half[:, ::-1].conj() - counted_twice
 
     def over_nodes(self, amounts: Complexes) -> Complexes:
         """Σ amounts/(row − column) over the rows."""
-        return np.hstack([amounts @ block for _, block in self._kept or self._make()])
+        both = np.concatenate([amounts * self.rows.conj(), amounts]).T.copy()
+        sums = np.concatenate([combine(block.T, both) for _, block in self._kept or self._make()]).T
+        return np.asarray(sums[: len(amounts)] - sums[len(amounts) :] * self.columns.conj())

@@ -28,9 +28,9 @@ _SAMPLED_DATES = 16  # With the surface's rows, these show how far the contours 
 
 
 def hyperbolas(
-    grid: Grid, times: Sequence[float], decay: float
+    grid: Grid, times: Sequence[float], shortest: float, decay: float
 ) -> tuple[SinhPath, SinhPath] | None:
-    """The left and the right one."""
+    """The left and the right one, for steps no shorter than `shortest`, if both exist."""
     cumulant, powers = grid.cumulant, grid.powers[grid.powers > 0.0].tolist()
     rows = [knot for knot in cumulant.knots if knot < times[-1]]
     tried = sorted([*times[:: math.ceil(len(times) / _SAMPLED_DATES)], *rows, times[-1]])
@@ -39,7 +39,6 @@ def hyperbolas(
         return None
     lowest, highest = min([grid.damping, *powers]), max([grid.damping, *powers])
     room = min(INSIDE_STRIP * (cumulant.strip(times[-1])[1] - highest), 0.5 * highest)
-    shortest = min(late - early for early, late in pairwise(times))
     left, right = (
         widest_hyperbola(cumulant, some, crossings, shortest, decay)
         for crossings in ((lowest, 0.0), (highest, highest + room))
@@ -47,13 +46,16 @@ def hyperbolas(
     return (left, right) if left and right else None
 
 
-class _Side:
-    """The transforms of functions that lie on one side of the level, on a contour's two rules."""
+class Side:
+    """The transforms of functions that lie on one side of the level, on a contour's two rules.
 
-    def __init__(self, grid: Grid, hyperbola: SinhPath, level: float) -> None:
+    With a `stride` of 2 they are kept on the even rule alone.
+    """
+
+    def __init__(self, grid: Grid, hyperbola: SinhPath, level: float, stride: int = 1) -> None:
         self.grid, self.level = grid, level
         self.even, self.odd = hyperbola.rules(level)
-        self.nodes = hyperbola.at(np.arange(2.0 * hyperbola.pairs))
+        self.nodes = hyperbola.at(np.arange(0.0, 2.0 * hyperbola.pairs, stride))
         self.interval = (-math.inf, level) if hyperbola.bend > 0.0 else (level, math.inf)
         self._points = points_for(hyperbola.bend, grid.decay)
         self._matrices: dict[Contour | None, Array] = {}

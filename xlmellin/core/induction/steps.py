@@ -54,6 +54,18 @@ class Increment(NamedTuple):
         return carried
 
 
+def exponents(increments: Sequence[Increment], p: Complexes) -> Complexes:
+    """A row with the `exponent` of each. K is evaluated once for a time that several share."""
+    table = np.empty((len(increments), p.size), np.complex128)
+    for cumulant in {each.cumulant for each in increments}:
+        own = [(row, each) for row, each in enumerate(increments) if each.cumulant is cumulant]
+        times = sorted({time for _, each in own for time in each.times})
+        at_time = dict(zip(times, cumulant(p, times), strict=True))
+        for row, each in own:
+            table[row] = np.dot(each.weights, [at_time[time] for time in each.times])
+    return table
+
+
 def interior_modes(grid: Grid, start: float, end: float, pointwise: bool) -> tuple[int, bool]:
     """How many modes to keep in a step that does not end today, and whether that is too few.
 

@@ -21,21 +21,28 @@ import numpy as np
 
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import Grid
+from xlmellin.core.induction.inversion import count_nodes
 from xlmellin.core.induction.steps import Increment
+from xlmellin.core.model.inputs import Array
 from xlmellin.core.model.surface import SAME_DATE
 
 INSTANT = 1e-4  # Years. No part is split off that would be shorter.
 JUMP_TIME = 4e-3  # Years. For theta, the part beside a row of the surface is no longer.
 _MOST_CURVATURE = 1e-2  # How far a transform may stray from that of a steady model within one part.
+_LEAST_CURVATURE = 1e-8  # With less, a part is one steady sub-step.
 
 
 class SubStep(NamedTuple):
-    """Part of a step. `step` is when the whole of it starts and ends."""
+    """Part of a step. `step` is when the whole of it starts and ends.
+
+    `nodes` is how many the inversion of its Laplace transform needs.
+    """
 
     start: float
     end: float
     increment: Increment
     step: tuple[float, float]
+    nodes: int
 
 
 def substeps(
@@ -48,48 +55,68 @@ def substeps(
     for knot in sorted([*cumulant.knots, *kinks]):
         if breaks[-1] + INSTANT < knot < end - INSTANT:
             breaks.append(knot)
+    key = "parts", *breaks, end, bool(cumulant.time_bump), *cumulant.tangent_bumps
     parts, step = [], (start, end)
+    table = grid.cache.get(key, _parts, grid, cumulant, [*breaks, end])
+    for first, last, is_curved, nodes in table.tolist():
+        if is_curved:
+            middle, (one, other) = 0.5 * (first + last), _halves(cumulant, first, last)
+            parts += [
+                SubStep(first, middle, one, step, int(nodes)),
+                SubStep(middle, last, other, step, int(nodes)),
+            ]
+        else:
+            parts.append(
+                SubStep(first, last, steady_increment(cumulant, first, last), step, int(nodes))
+            )
+    return parts[::-1]
+
+
+def _parts(grid: Grid, cumulant: Cumulant, breaks: list[float]) -> Array:
+    """A row for each part, in order: its start, its end, whether K is curved in it, and its nodes.
+
+    A part is halved until it has little curvature, so parts are shortest where tempering nears 0.
+    A finer grid allows less.
+    """
     # The passes of a Greek must be split alike, so the unbumped K guides the splitting. Its slope
     # by the tempering is more curved in time than it is, so for that Greek the guide includes the
     # slope.
     guide = grid.cumulant
     if cumulant.tangent_bumps:  # Only a tempering has one, where the price does not jump up.
         guide = Cumulant(guide.surface, 0.0, dict.fromkeys(cumulant.tangent_bumps, 1.0))
-    for first, last in pairwise([*breaks, end]):
-        curvature = _curvature(grid, guide, first, last)
-        if curvature < 1e-8 and not _jumps_in(cumulant, first, last):
-            parts.append(SubStep(first, last, steady_increment(cumulant, first, last), step))
-            continue
-        times = [first, *_bisected(grid, guide, first, last, curvature)]
-        finer = np.arange((len(times) - 1) * grid.refinement + 1) / grid.refinement
-        for early, late in pairwise(np.interp(finer, range(len(times)), times).tolist()):
-            middle, (one, other) = 0.5 * (early + late), _halves(cumulant, early, late)
-            parts += [SubStep(early, middle, one, step), SubStep(middle, late, other, step)]
-    return parts[::-1]
-
-
-def _curvature(grid: Grid, cumulant: Cumulant, start: float, end: float) -> float:
-    """How far the transform halfway through is from what a steady model would make it."""
-    if cumulant.is_steady or end - start < INSTANT:
-        return 0.0
-    p = grid.damping + 1j * grid.spacing * (1.5 ** np.arange(30) - 1.0)
-    early, middle, late = cumulant(p, (start, 0.5 * (start + end), end))
-    (sizes,) = grid.cumulant(p, [end]).real
-    return float(np.max(np.abs(early + late - 2.0 * middle) * np.exp(sizes - sizes[0])))
-
-
-def _bisected(
-    grid: Grid, cumulant: Cumulant, start: float, end: float, curvature: float
-) -> list[float]:
-    """The ends of parts with little curvature. They are shortest where tempering nears 0."""
-    if curvature <= _MOST_CURVATURE:
-        return [end]
-    halves = pairwise((start, 0.5 * (start + end), end))
-    return [
-        time
-        for half in halves
-        for time in _bisected(grid, cumulant, *half, _curvature(grid, cumulant, *half))
+    parts: list[tuple[float, float, bool]] = []
+    waiting, least = list(pairwise(breaks)), _LEAST_CURVATURE
+    while waiting:
+        halves: list[tuple[float, float]] = []
+        for (first, last), curvature in zip(
+            waiting, _curvatures(grid, guide, waiting), strict=True
+        ):
+            if curvature < least and not _jumps_in(cumulant, first, last):
+                parts.append((first, last, False))
+            elif curvature > _MOST_CURVATURE / grid.refinement**3:
+                halves += pairwise((first, 0.5 * (first + last), last))
+            else:
+                parts.append((first, last, True))
+        waiting, least = halves, 0.0
+    parts.sort()
+    firsts = [
+        Increment.between(grid.cumulant, first, 0.5 * (first + last) if is_curved else last)
+        for first, last, is_curved in parts
     ]
+    return np.column_stack([parts, count_nodes(grid, firsts, (breaks[0], breaks[-1]))])
+
+
+def _curvatures(grid: Grid, cumulant: Cumulant, parts: list[tuple[float, float]]) -> Array:
+    """How far the transform halfway through each is from what a steady model would make it."""
+    if cumulant.is_steady:
+        return np.zeros(len(parts))
+    starts, ends = np.transpose(parts)
+    p = grid.damping + 1j * grid.spacing * (1.5 ** np.arange(30) - 1.0)
+    times = np.concatenate([starts, 0.5 * (starts + ends), ends]).tolist()
+    early, middle, late = np.split(cumulant(p, times), 3)
+    sizes = (late if cumulant is grid.cumulant else grid.cumulant(p, ends.tolist())).real
+    bends = np.abs(early + late - 2.0 * middle) * np.exp(sizes - sizes[:, :1])
+    return np.where(ends - starts < INSTANT, 0.0, bends.max(axis=1))
 
 
 def _jumps_in(cumulant: Cumulant, start: float, end: float) -> list[float]:

@@ -2,15 +2,17 @@
 
 import math
 import operator
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from xlmellin.core.induction.backward import Layers, owed_amounts, series_days
-from xlmellin.core.induction.boundary_layer import BoundaryLayer, layer_on
+from xlmellin.core.induction.backward import Layer, Layers, owed_amounts, series_days
+from xlmellin.core.induction.boundary_layer import BoundaryLayer
+from xlmellin.core.induction.continuous_layer import ContinuousLayer
 from xlmellin.core.induction.corridor import corridor_modes
 from xlmellin.core.induction.grid import Grid
-from xlmellin.core.induction.inversion import count_nodes
 from xlmellin.core.induction.schedule import ALWAYS, Schedule, Survivors, Watched, subsets
+from xlmellin.core.induction.sides import hyperbolas
 from xlmellin.core.induction.steps import interior_modes
 from xlmellin.core.induction.substeps import substeps
 
@@ -21,6 +23,9 @@ _CALL = 3  # The issuer's choice, in steps, for each state of the barriers.
 _ROOTS = 20_000  # Setting up an inversion. Each of its nodes then costs as much as an accumulator.
 _LAYER, _RUN = 100_000, 15_000  # Setting up a boundary layer, and each run of dates in it.
 _FOR_CALLS = 6.0  # More decay for a boundary layer that decides where the issuer calls.
+_FOR_CONTINUOUS = 4.0  # Less decay for a continuous barrier's layer, as its tolerance is looser.
+_SUBSTEP = 40_000  # About the least that one costs in a series, under a continuous barrier.
+_RESOLVENT = 4  # For each node of a continuous barrier's layer, in each sub-step.
 _ENTRIES = 1_000  # Of a boundary layer's matrices, in one unit.
 
 
@@ -48,7 +53,8 @@ def count_work(
         floor, ceiling = schedule.corridor(surviving)
         is_continuous = floor > -math.inf or ceiling < math.inf
         if surviving in layers:
-            once, per_row = _work_of_layer(layers[surviving], len(days), days[-1])
+            steps, _ = _work_of_series(schedule, schedule.barriers[min(surviving)], grid)
+            once, per_row = _work_of_layer(layers[surviving], len(days), steps)
             fixed, each = fixed + once, each + per_row * max(states, default=1)
         grid.learn([schedule.times[day] for day in days])
         for first, last in pairwise(days):
@@ -56,10 +62,10 @@ def count_work(
             copies = states[last] if last + 1 < len(states) else 1
             if schedule.dates[last].call is not None:
                 copies *= (_CALL if finds_policy else 1) * 2 ** len(surviving)
-            if is_continuous:
+            if is_continuous and surviving not in layers:
                 parts = substeps(grid, grid.cumulant, start, end)
                 counts = [corridor_modes(grid, part, floor, ceiling) for part in parts]
-                nodes = [count_nodes(grid, part.increment, part.step) for part in parts]
+                nodes = [part.nodes for part in parts]
                 fixed += copies * sum(map(operator.mul, nodes, counts)) + _ROOTS * len(parts)
             elif first:
                 pointwise = finds_policy and schedule.dates[first].call is not None
@@ -81,14 +87,17 @@ def work_of_closes(barrier: Watched, grid: Grid) -> int:
     return closes * (_STEP + interior_modes(grid, *step, pointwise=False)[0])
 
 
-def _work_of_layer(layer: BoundaryLayer, runs: int, closes: int) -> tuple[int, int]:
-    """The fixed cost, and that for each accumulator."""
-    fixed = _LAYER + _RUN * runs + closes * layer.count_nodes()
-    return fixed, closes * layer.count_entries() // _ENTRIES
+def _work_of_layer(layer: Layer, runs: int, steps: int) -> tuple[int, int]:
+    """The fixed cost, and that for each accumulator. The steps are closes, or else sub-steps."""
+    if isinstance(layer, ContinuousLayer):
+        fixed, each = _STEP + _RESOLVENT * layer.nodes.size, layer.nodes.size
+    else:
+        fixed, each = layer.count_nodes(), layer.count_entries() // _ENTRIES
+    return _LAYER + _RUN * runs + steps * fixed, steps * each
 
 
 def boundary_layers(schedule: Schedule, grid: Grid) -> Layers:
-    """The parts whose monitoring dates cost less in a boundary layer than in a series.
+    """The parts whose barrier costs less in a boundary layer than in a series.
 
     Each is for one floor or one ceiling. A layer cannot hold a logarithm, nor pass through another
     barrier's steps, as it would if an issuer's call mixed their parts.
@@ -102,13 +111,39 @@ def boundary_layers(schedule: Schedule, grid: Grid) -> Layers:
     decay, layers = grid.decay + _FOR_CALLS * needs_exact_calls, {}
     for number, barrier in enumerate(barriers):
         levels = [x for x in (barrier.low, barrier.high) if math.isfinite(x)]
-        is_one_level = len(levels) == 1 and grid.low < levels[0] < grid.top
-        if is_one_level and (cost := work_of_closes(barrier, grid)) > _LAYER + _RUN * runs:
-            layer = layer_on(grid, schedule.times, decay, barrier.low, barrier.high)
-            closes = int(barrier.expiry * barrier.monitoring)
-            if layer and sum(_work_of_layer(layer, runs, closes)) < cost:
+        if len(levels) != 1 or not grid.low < levels[0] < grid.top:
+            continue
+        steps, cost = _work_of_series(schedule, barrier, grid)
+        if cost > _LAYER + _RUN * runs:
+            layer = _layer_on(grid, schedule.times, barrier, decay)
+            if layer and sum(_work_of_layer(layer, runs, steps)) < cost:
                 layers[frozenset([number])] = layer
     return layers
+
+
+def _work_of_series(schedule: Schedule, barrier: Watched, grid: Grid) -> tuple[int, int]:
+    """About how many steps a barrier takes in a series, and what they cost."""
+    if barrier.monitoring:
+        return int(barrier.expiry * barrier.monitoring), work_of_closes(barrier, grid)
+    breaks = [*(schedule.times[day] for day in schedule.events), *grid.cumulant.knots]
+    steps = sum(time < barrier.expiry for time in breaks)
+    return steps, steps * _SUBSTEP
+
+
+def _layer_on(grid: Grid, times: Sequence[float], barrier: Watched, decay: float) -> Layer | None:
+    """One whose error is exp(−decay), for the grid's own `times`, unless the model allows none."""
+    kind: type[Layer]
+    if barrier.monitoring:
+        kind, shortest = BoundaryLayer, min(late - early for early, late in pairwise(times))
+    else:  # To leave out the frequencies that die within a time t is an error of about t.
+        decay -= _FOR_CONTINUOUS
+        kind, shortest = ContinuousLayer, math.exp(-decay)
+    key = barrier.monitoring > 0.0, decay, barrier.low, barrier.high
+    if key not in grid.layers:
+        found = hyperbolas(grid, times, shortest, decay)
+        grid.layers[key] = found and kind(grid, *found, barrier.low, barrier.high)
+    layer: Layer | None = grid.layers[key]
+    return layer
 
 
 def _days(schedule: Schedule, layers: Layers) -> dict[Survivors, list[int]]:

@@ -1,0 +1,141 @@
+"""A run of sub-steps under one barrier that is watched continuously, in a few hundred unknowns.
+
+This solves the problem of `corridor.py` for a single floor or ceiling, on the contours of
+`sides.py`, so that a surface with many rows costs no Fourier series for each. The value is F + Λ.
+The part F is the value at the run's end on the live side, carried back with no barrier in one
+ordinary step. The boundary layer Λ starts as 0, and is made by a source at the barrier.
+
+Let V(p) be the Laplace transform of F + Λ in the distance above the barrier, at the end of a
+sub-step whose Laplace exponent is ψ. With A(q) the transform in time of the source, the sub-step
+makes
+
+    V(p) ← exp(ψ(p))·V(p) − the inverse transform of A(q)/(q − ψ(p)).
+
+The source holds the value at the barrier to 0. That is enough below a floor too, since the price
+can rise past it only by touching it. For any g that is analytic to the right of the contour, the
+only pole there is the root Φ of ψ(Φ) = q, so
+
+    ⟨g⟩ = (1/2πi) ∫ g(p)/(q − ψ(p)) dp = g(Φ)/ψ′(Φ).
+
+The value at the barrier has the transform ⟨V⟩ − A/ψ′(Φ), which gives A = ψ′(Φ)·⟨V⟩. No root need be
+searched for: with z = b/(p + b) for any b > 0, the ratio ⟨z²⟩/⟨z⟩ is z(Φ), which gives both Φ and
+ψ′(Φ). So one matrix, 1/(q − ψ(p)), does all the work.
+
+A rebate has the transform R(q). At a ceiling the value is held to it, so A = ψ′(Φ)·(⟨V⟩ − R). Under
+a floor the rebate is the value on the whole dead side, and as in `corridor.py` the payoff becomes
+V − qR/p. The source is then ψ′(Φ)·⟨V⟩ − qR/Φ + R·ψ(p)/p.
+
+V is kept on the live contour, for ⟨V⟩. The sources alone are added up on the dead contour, whose
+exponentials then give Λ on the live side.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xlmellin.core.elementary import complex_exp
+from xlmellin.core.induction.contours import SinhPath
+from xlmellin.core.induction.corridor import Payout, rebate_transform
+from xlmellin.core.induction.grid import Grid
+from xlmellin.core.induction.inversion import ABSCISSA, Cauchy, euler_rule
+from xlmellin.core.induction.series import CASH, Piece, count_amounts
+from xlmellin.core.induction.sides import Side, far_constant, rows_in_use
+from xlmellin.core.induction.steps import exponents
+from xlmellin.core.induction.substeps import SubStep
+from xlmellin.core.model.inputs import Array, Complexes
+
+_AT_ONCE = 64  # Sub-steps whose exponents are tabulated together.
+
+
+class _Resolvent:
+    """What one sub-step needs whatever the payoff. The nodes p start with those of the `rule`."""
+
+    def __init__(self, p: Complexes, rule: Complexes, psi: Complexes, count: int) -> None:
+        self.rule, self.factors, self.over_p = rule, complex_exp(psi), psi / p
+        self.nodes, self.weights = euler_rule(count, psi.real.max())
+        self.matrix = Cauchy(self.nodes, psi)
+        # With b about as large as Φ, the two integrals lose no digits.
+        heights = np.maximum.accumulate(np.abs(psi[: rule.size]))
+        b = np.interp(2.0 * ABSCISSA, heights, np.abs(p[: rule.size]))
+        z = b / (p + b)
+        first, second = self.at_barrier(np.array([z, z * z]))
+        self.roots, self.slopes = b * (first / second - 1.0), second / first**2
+
+    @property
+    def nbytes(self) -> int:
+        return 8 * self.nodes.size * self.factors.size
+
+    def at_barrier(self, transforms: Complexes) -> Complexes:
+        """⟨g⟩ at each q, for each g along the last axis."""
+        terms = np.zeros(transforms.shape, np.complex128)
+        terms[..., : self.rule.size] = transforms[..., : self.rule.size] * self.rule
+        return self.matrix.over_modes(terms)
+
+    def inverse(self, sources: Complexes) -> Complexes:
+        """The inverse transform of A(q)/(q − ψ(p)) at each p, for each A along the last axis."""
+        return self.matrix.over_nodes(sources * self.weights)
+
+
+class ContinuousLayer:
+    """For a barrier that is hit outside low ≤ x < high, of which one is infinite."""
+
+    def __init__(
+        self, grid: Grid, left: SinhPath, right: SinhPath, low: float, high: float
+    ) -> None:
+        self.grid, self.is_floor = grid, math.isinf(high)
+        live, dead = (right, left) if self.is_floor else (left, right)
+        self.live = Side(grid, live, low if self.is_floor else high, stride=2)
+        self.dead, _ = dead.rules(self.live.level)
+        self.nodes = np.append(self.live.nodes, self.dead.nodes)
+        self._rule = self.live.even.weights.copy()
+        self._rule[0] *= 2.0  # `Cauchy` adds every node's conjugate but the first one's.
+
+    def unresolved(self, spots: Array) -> NDArray[np.bool_]:
+        """The spots so near the barrier that the dead contour's last exponential has not fallen."""
+        nearest = 2.0 * self.dead.decay / float(abs(self.dead.nodes[-1].real))
+        return np.abs(spots - self.live.level) < nearest
+
+    def back(
+        self, pieces: Sequence[Piece], substeps: Sequence[SubStep], paid: Sequence[list[Payout]]
+    ) -> Piece:
+        """Λ at the start of these sub-steps, latest first, from the function at their end.
+
+        `paid` has what a hit pays in each.
+        """
+        zero, size = np.zeros(pieces[0].terms.shape[-2:]), self.live.nodes.size
+        rows = rows_in_use(pieces, np.array([zero[:, CASH], *(each.end for each in paid[0])]))
+        # The state has a row for each amount owed, which may be one, and each accumulator.
+        shape = (max(count_amounts(pieces), 1), rows)
+        state = np.zeros((math.prod(shape), self.nodes.size), np.complex128)
+        state[:, :size] = self.live.transform(pieces, shape).reshape(-1, size)
+        far = far_constant(pieces, shape).reshape(-1, 1)
+        for step, payouts in zip(self._resolvents(substeps), paid, strict=True):
+            sources = step.slopes * step.at_barrier(state)
+            state *= step.factors
+            if not self.is_floor:  # The left contour leaves the far constant out of V.
+                sources += far * (step.slopes / step.nodes)
+            if payouts:
+                rebate = np.tile(rebate_transform(payouts, rows, step.nodes), (shape[0], 1))
+                sources -= rebate * (step.nodes / step.roots if self.is_floor else step.slopes)
+                if self.is_floor:
+                    state -= step.inverse(rebate) * step.over_p
+            state -= step.inverse(sources)
+        modes = (state[:, size:] * self.dead.weights).reshape(*shape, -1)
+        return Piece(*self.dead.half_line(), zero, modes if len(modes) > 1 else modes[0], self.dead)
+
+    def _resolvents(self, substeps: Sequence[SubStep]) -> Iterator[_Resolvent]:
+        """Those of the unbumped market are kept, since every output and coupon needs them."""
+        cache = self.grid.cache
+        for first in range(0, len(substeps), _AT_ONCE):
+            some = substeps[first : first + _AT_ONCE]
+            increments = tuple(each.increment for each in some)
+            if increments[0].cumulant is not self.grid.cumulant:
+                for psi, each in zip(exponents(increments, self.nodes), some, strict=True):
+                    yield _Resolvent(self.nodes, self._rule, psi, each.nodes)
+                continue
+            table = cache.get((self, increments), exponents, increments, self.nodes)
+            for psi, each in zip(table, some, strict=True):
+                key = self, each.increment, each.nodes
+                yield cache.get(key, _Resolvent, self.nodes, self._rule, psi, each.nodes)
