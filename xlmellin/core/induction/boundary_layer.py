@@ -34,7 +34,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmellin.core.elementary import complex_exp
-from xlmellin.core.induction.contours import Contour, SinhPath, apply, cauchy
+from xlmellin.core.induction.contours import Contour, SinhPath, apply, cauchy, check_growth
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import Grid
 from xlmellin.core.induction.series import CASH, Piece, count_amounts
@@ -133,12 +133,15 @@ class BoundaryLayer:
             dead, live, split = self.dead.nodes, self.live.nodes, self._on_dead.places.size
             table = cumulant(self._sampled, times) * (1.0 / self._sampled)
             steps, since = table[:-1] - table[1:], table[0, split:] - table[1:-1, split:]
-            ends = self._on_live.spread(np.array([since[-1], steps[-1, split:]]))
-            return _Block(
-                complex_exp(self._on_dead.spread(steps[:, :split]) * dead),
-                complex_exp(self._on_live.spread(since, stride=2) * self.live.even.nodes),
-                *complex_exp(ends * live),
+            exponents = (
+                self._on_dead.spread(steps[:, :split]) * dead,
+                self._on_live.spread(since, stride=2) * self.live.even.nodes,
+                self._on_live.spread(np.array([since[-1], steps[-1, split:]])) * live,
             )
+            for each in exponents:
+                check_growth(each)
+            on_dead, on_live, ends = map(complex_exp, exponents)
+            return _Block(on_dead, on_live, *ends)
 
         grid = self.live.grid
         block: _Block = grid.cache.get((self, times), made) if cumulant is grid.cumulant else made()

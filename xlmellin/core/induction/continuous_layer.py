@@ -30,19 +30,20 @@ exponentials then give Λ on the live side.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xlmellin.core.elementary import complex_exp
-from xlmellin.core.induction.contours import SinhPath
+from xlmellin.core.induction.contours import SinhPath, check_growth
 from xlmellin.core.induction.corridor import Payout, rebate_transform
 from xlmellin.core.induction.grid import Grid
 from xlmellin.core.induction.inversion import ABSCISSA, Cauchy, euler_rule
 from xlmellin.core.induction.series import CASH, Piece, count_amounts
 from xlmellin.core.induction.sides import Side, far_constant, rows_in_use
-from xlmellin.core.induction.steps import exponents
+from xlmellin.core.induction.steps import Increment, exponents
 from xlmellin.core.induction.substeps import SubStep
 from xlmellin.core.model.inputs import Array, Complexes
 
@@ -127,15 +128,20 @@ class ContinuousLayer:
 
     def _resolvents(self, substeps: Sequence[SubStep]) -> Iterator[_Resolvent]:
         """Those of the unbumped market are kept, since every output and coupon needs them."""
-        cache = self.grid.cache
+        is_unbumped = substeps[0].increment.cumulant is self.grid.cumulant
+
+        def kept(key: Hashable, make: Callable[..., Any], *given: Any) -> Any:
+            return self.grid.cache.get((self, key), make, *given) if is_unbumped else make(*given)
+
         for first in range(0, len(substeps), _AT_ONCE):
             some = substeps[first : first + _AT_ONCE]
             increments = tuple(each.increment for each in some)
-            if increments[0].cumulant is not self.grid.cumulant:
-                for psi, each in zip(exponents(increments, self.nodes), some, strict=True):
-                    yield _Resolvent(self.nodes, self._rule, psi, each.nodes)
-                continue
-            table = cache.get((self, increments), exponents, increments, self.nodes)
-            for psi, each in zip(table, some, strict=True):
-                key = self, each.increment, each.nodes
-                yield cache.get(key, _Resolvent, self.nodes, self._rule, psi, each.nodes)
+            for psi, each in zip(kept(increments, self._exponents, increments), some, strict=True):
+                key = each.increment, each.nodes
+                yield kept(key, _Resolvent, self.nodes, self._rule, psi, each.nodes)
+
+    def _exponents(self, increments: Sequence[Increment]) -> Complexes:
+        table = exponents(increments, self.nodes)
+        for on_contour in np.split(table, [self.live.nodes.size], axis=1):
+            check_growth(on_contour)
+        return table

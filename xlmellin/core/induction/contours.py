@@ -35,6 +35,16 @@ _POINTS, _SPAN = 26, 6.0  # The points on a panel of K, and about how much of y 
 _RADII = 24  # The points of a hyperbola at which that is tested.
 
 
+class BentTooFarError(Exception):
+    """A step's transform grows on a contour, which was chosen from a sample of the steps."""
+
+
+def check_growth(exponents: Complexes) -> None:
+    """Each row has a step's ψ along a contour, from where that crosses the real axis."""
+    if not (exponents.real <= exponents[:, :1].real + _MOST_GROWTH).all():
+        raise BentTooFarError
+
+
 @dataclass(frozen=True, eq=False)
 class Contour:
     """The nodes p_j and weights w_j of one rule, for distances from x = `level`."""

@@ -146,7 +146,7 @@ class _Step:
         rebate = rebate_transform(paid, len(terms), inversion.nodes)
         free = Piece(-math.inf, math.inf, self.increment.carry(terms, np.exp(self.growth)))
         if floor == -math.inf:
-            result = modes * self.resolvent.over_nodes(inversion.weights[None] + 0j)
+            result = modes * self.resolvent.over_nodes(inversion.weights[None].astype(complex))
             result -= self._from_ceiling(self._at_ceiling(terms, modes) - rebate)
             return free._replace(modes=result * self.spectral_filter)
         # Below the floor the value is the rebate R. So u − R is 0 there, and its payoff above the

@@ -49,8 +49,7 @@ def euler_rule(count: int, growth: float) -> tuple[Complexes, Array]:
     """
     abscissa = ABSCISSA + 1.5 * growth
     heights, signs = _alternating(count)
-    nodes: Complexes = heights + abscissa
-    return nodes, 0.5 * math.exp(abscissa) * signs
+    return heights + complex(abscissa), 0.5 * math.exp(abscissa) * signs
 
 
 @functools.lru_cache(64)

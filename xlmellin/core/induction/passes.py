@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from xlmellin.core.induction.backward import Layers, Pass
 from xlmellin.core.induction.bumps import Bump, bumped
+from xlmellin.core.induction.contours import BentTooFarError
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import MAX_MODES, Extent, Grid, Resolution, shared_grid
 from xlmellin.core.induction.issuer import WindowTooHighError
@@ -66,6 +67,7 @@ class Passes:
         self._lowest, self._top_level = min(levels), max(levels)
         if schedule.is_callable:  # Room for the levels at which the issuer calls.
             self._lowest -= self.width
+        self._has_layers = True  # Until a step turns out not to suit their contours.
         self._grids: dict[Resolution, Grid] = {}
         self._plans: dict[Resolution, _Plan] = {}
         self._prices: dict[Resolution, list[_Solution]] = {}
@@ -83,10 +85,13 @@ class Passes:
         while len(self._results.get((resolution, bumps), ())) <= order:
             try:
                 self._results[resolution, bumps] = self._run(resolution, bumps, order)
+                continue
             except WindowTooHighError as missed:
                 self._lowest, self._grids, self._plans = missed.x - self.width, {}, {}
-                if refusal := self.excess(resolution, 1):
-                    raise refusal from None
+            except BentTooFarError:
+                self._has_layers, self._plans = False, {}
+            if refusal := self.excess(resolution, 1):
+                raise refusal
         return self._results[resolution, bumps][order]
 
     def work(self, resolution: Resolution) -> int:
@@ -134,7 +139,7 @@ class Passes:
     def _plan(self, resolution: Resolution) -> _Plan:
         if resolution not in self._plans:
             grid = self._grid(resolution)
-            layers = boundary_layers(self.schedule, grid)
+            layers = boundary_layers(self.schedule, grid) if self._has_layers else {}
             self._plans[resolution] = _Plan(grid, layers, self._batches(grid, layers))
         return self._plans[resolution]
 

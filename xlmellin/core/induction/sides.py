@@ -24,16 +24,17 @@ from xlmellin.core.induction.series import CASH, Piece, add_up, key_of, within
 from xlmellin.core.induction.substeps import INSTANT
 from xlmellin.core.model.inputs import Array, Complexes
 
-_SAMPLED_DATES = 16  # With the surface's rows, these show how far the contours may bend.
-
 
 def hyperbolas(
     grid: Grid, times: Sequence[float], shortest: float, decay: float
 ) -> tuple[SinhPath, SinhPath] | None:
-    """The left and the right one, for steps no shorter than `shortest`, if both exist."""
+    """The left and the right one, for steps no shorter than `shortest`, if both exist.
+
+    The steps between `times` and the surface's rows show how far they may bend.
+    """
     cumulant, powers = grid.cumulant, grid.powers[grid.powers > 0.0].tolist()
     rows = [knot for knot in cumulant.knots if knot < times[-1]]
-    tried = sorted([*times[:: math.ceil(len(times) / _SAMPLED_DATES)], *rows, times[-1]])
+    tried = sorted([*times, *rows])
     some = [early for early, late in pairwise([*tried, math.inf]) if late - early > INSTANT]
     if len(some) < 2:
         return None

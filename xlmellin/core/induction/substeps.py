@@ -28,7 +28,7 @@ from xlmellin.core.model.surface import SAME_DATE
 
 INSTANT = 1e-4  # Years. No part is split off that would be shorter.
 JUMP_TIME = 4e-3  # Years. For theta, the part beside a row of the surface is no longer.
-_MOST_CURVATURE = 1e-2  # How far a transform may stray from that of a steady model within one part.
+_MOST_CURVATURE = 5e-3  # How far a transform may stray from that of a steady model within one part.
 _LEAST_CURVATURE = 1e-8  # With less, a part is one steady sub-step.
 
 
@@ -50,7 +50,8 @@ def substeps(
 ) -> list[SubStep]:
     """The step in parts, latest first, within each of which the model is taken as steady."""
     if cumulant.time_bump:  # Keep each jump of K to a short time.
-        kinks = [*kinks, *(knot + side * JUMP_TIME for knot in cumulant.knots for side in (-1, 1))]
+        short = JUMP_TIME / grid.refinement
+        kinks = [*kinks, *(knot + side * short for knot in cumulant.knots for side in (-1, 1))]
     breaks = [start]
     for knot in sorted([*cumulant.knots, *kinks]):
         if breaks[-1] + INSTANT < knot < end - INSTANT:
@@ -76,7 +77,7 @@ def _parts(grid: Grid, cumulant: Cumulant, breaks: list[float]) -> Array:
     """A row for each part, in order: its start, its end, whether K is curved in it, and its nodes.
 
     A part is halved until it has little curvature, so parts are shortest where tempering nears 0.
-    A finer grid allows less.
+    Curvature grows as the square of the length, so a finer grid allows that much less.
     """
     # The passes of a Greek must be split alike, so the unbumped K guides the splitting. Its slope
     # by the tempering is more curved in time than it is, so for that Greek the guide includes the
@@ -93,7 +94,7 @@ def _parts(grid: Grid, cumulant: Cumulant, breaks: list[float]) -> Array:
         ):
             if curvature < least and not _jumps_in(cumulant, first, last):
                 parts.append((first, last, False))
-            elif curvature > _MOST_CURVATURE / grid.refinement**3:
+            elif curvature > _MOST_CURVATURE / grid.refinement**2:
                 halves += pairwise((first, 0.5 * (first + last), last))
             else:
                 parts.append((first, last, True))

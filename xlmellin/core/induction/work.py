@@ -26,6 +26,7 @@ _FOR_CALLS = 6.0  # More decay for a boundary layer that decides where the issue
 _FOR_CONTINUOUS = 4.0  # Less decay for a continuous barrier's layer, as its tolerance is looser.
 _SUBSTEP = 40_000  # About the least that one costs in a series, under a continuous barrier.
 _RESOLVENT = 4  # For each node of a continuous barrier's layer, in each sub-step.
+_SAMPLED_DATES = 16  # Of a barrier's closes, at which the law is sampled for its contours.
 _ENTRIES = 1_000  # Of a boundary layer's matrices, in one unit.
 
 
@@ -132,18 +133,31 @@ def _work_of_series(schedule: Schedule, barrier: Watched, grid: Grid) -> tuple[i
 
 def _layer_on(grid: Grid, times: Sequence[float], barrier: Watched, decay: float) -> Layer | None:
     """One whose error is exp(−decay), for the grid's own `times`, unless the model allows none."""
-    kind: type[Layer]
-    if barrier.monitoring:
-        kind, shortest = BoundaryLayer, min(late - early for early, late in pairwise(times))
-    else:  # To leave out the frequencies that die within a time t is an error of about t.
-        decay -= _FOR_CONTINUOUS
-        kind, shortest = ContinuousLayer, math.exp(-decay)
     key = barrier.monitoring > 0.0, decay, barrier.low, barrier.high
     if key not in grid.layers:
-        found = hyperbolas(grid, times, shortest, decay)
-        grid.layers[key] = found and kind(grid, *found, barrier.low, barrier.high)
+        make = _for_closes if barrier.monitoring else _for_continuous
+        grid.layers[key] = make(grid, times, barrier, decay)
     layer: Layer | None = grid.layers[key]
     return layer
+
+
+def _for_closes(grid: Grid, times: Sequence[float], barrier: Watched, decay: float) -> Layer | None:
+    sampled = [*times[:: math.ceil(len(times) / _SAMPLED_DATES)], times[-1]]
+    found = hyperbolas(grid, sampled, min(late - early for early, late in pairwise(times)), decay)
+    return found and BoundaryLayer(grid, *found, barrier.low, barrier.high)
+
+
+def _for_continuous(
+    grid: Grid, times: Sequence[float], barrier: Watched, decay: float
+) -> Layer | None:
+    """The frequencies that die out within exp(−decay) years are left out, at about that error.
+
+    The law is sampled at every sub-step, since a falling tempering changes the drift between rows.
+    """
+    decay -= _FOR_CONTINUOUS
+    parts = substeps(grid, grid.cumulant, 0.0, times[-1])
+    found = hyperbolas(grid, [*(each.start for each in parts), times[-1]], math.exp(-decay), decay)
+    return found and ContinuousLayer(grid, *found, barrier.low, barrier.high)
 
 
 def _days(schedule: Schedule, layers: Layers) -> dict[Survivors, list[int]]:
