@@ -100,6 +100,22 @@ def test_what_a_layer_cannot_hold_stays_in_the_series(layers, rows, surface):
     assert layers == [{}] * len(layers) != []
 
 
+def test_a_step_that_grows_on_the_contour_is_taken_by_the_series(monkeypatch, layers):
+    """The contours are chosen from a sample of the dates. Here the right one bends too far."""
+    hyperbolas = work.hyperbolas
+
+    def too_bent(*given):
+        left, right = hyperbolas(*given)
+        return left, right._replace(bend=-0.7)
+
+    monkeypatch.setattr(work, "hyperbolas", too_bent)
+    forget_grids()
+    layered, plain = with_and_without(monkeypatch, [weekly(1, "DIP", 92)], 100, SURFACE)
+    forget_grids()
+    assert any(layers)
+    assert layered == plain
+
+
 def test_daily_closes_take_a_layer_that_agrees_with_the_second_method(monkeypatch):
     made = []
     monkeypatch.setattr(

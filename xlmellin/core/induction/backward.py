@@ -202,8 +202,6 @@ class Pass:
         correction = layer.back(pieces, *self._substeps(day, surviving, part))
         part.pieces = within([self._freely(day, part.day, pieces), correction], *live)
         part.day = day
-        if not day:
-            self.free.unresolved |= layer.unresolved(self.free.spots)
 
     def _through_closes(self, day: int, surviving: Survivors, part: Part) -> None:
         """Moves the part back through its barriers' monitoring dates that follow that date."""

@@ -34,7 +34,6 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xlmellin.core.elementary import complex_exp
 from xlmellin.core.induction.contours import SinhPath, check_growth
@@ -45,8 +44,9 @@ from xlmellin.core.induction.series import CASH, Piece, count_amounts
 from xlmellin.core.induction.sides import Side, far_constant, rows_in_use
 from xlmellin.core.induction.steps import Increment, exponents
 from xlmellin.core.induction.substeps import SubStep
-from xlmellin.core.model.inputs import Array, Complexes
+from xlmellin.core.model.inputs import Complexes
 
+NEAREST = 1e-6  # In the log price. Λ is not resolved any nearer to the barrier.
 _AT_ONCE = 64  # Sub-steps whose exponents are tabulated together.
 
 
@@ -88,15 +88,10 @@ class ContinuousLayer:
         self.grid, self.is_floor = grid, math.isinf(high)
         live, dead = (right, left) if self.is_floor else (left, right)
         self.live = Side(grid, live, low if self.is_floor else high, stride=2)
-        self.dead, _ = dead.rules(self.live.level)
+        self.dead, _ = dead.resolving(NEAREST).rules(self.live.level)
         self.nodes = np.append(self.live.nodes, self.dead.nodes)
         self._rule = self.live.even.weights.copy()
         self._rule[0] *= 2.0  # `Cauchy` adds every node's conjugate but the first one's.
-
-    def unresolved(self, spots: Array) -> NDArray[np.bool_]:
-        """The spots so near the barrier that the dead contour's last exponential has not fallen."""
-        nearest = 2.0 * self.dead.decay / float(abs(self.dead.nodes[-1].real))
-        return np.abs(spots - self.live.level) < nearest
 
     def back(
         self, pieces: Sequence[Piece], substeps: Sequence[SubStep], paid: Sequence[list[Payout]]

@@ -121,6 +121,12 @@ class SinhPath(NamedTuple):
         )
         return even, odd
 
+    def resolving(self, distance: float) -> "SinhPath":
+        """The path, continued until exp(pu) has died out at that distance from the level."""
+        fall = 2.0 * math.tau * abs(self.bend) / self.step  # Twice the rule's own decay.
+        last = math.asinh(fall / (distance * self.scale * abs(math.sin(self.bend))))
+        return self._replace(pairs=max(self.pairs, math.ceil(last / self.step) + 1))
+
     def panels(self) -> Panels:
         """For K/p at each n. It is smooth, and grows no faster than exp(y)."""
         return panels(2 * self.pairs, _POINTS, 16 * math.ceil(_SPAN / (8.0 * self.step)))

@@ -49,7 +49,7 @@ def euler_rule(count: int, growth: float) -> tuple[Complexes, Array]:
     """
     abscissa = ABSCISSA + 1.5 * growth
     heights, signs = _alternating(count)
-    return heights + complex(abscissa), 0.5 * math.exp(abscissa) * signs
+    return heights + abscissa, 0.5 * math.exp(abscissa) * signs
 
 
 @functools.lru_cache(64)
@@ -57,7 +57,7 @@ def _alternating(count: int) -> tuple[Complexes, Array]:
     """iπk, and (−1)^k times the share of the averaged sums that hold that term."""
     k = np.arange(1 - count, count)
     averaging = bdtrc(np.maximum(np.abs(k) - count + _AVERAGED, -1), _AVERAGED, 0.5)
-    return 1j * math.pi * k, (-1.0) ** k * averaging
+    return np.asarray(1j * math.pi * k, np.complex128), (-1.0) ** k * averaging
 
 
 class Inversion:

@@ -139,7 +139,7 @@ class Passes:
     def _plan(self, resolution: Resolution) -> _Plan:
         if resolution not in self._plans:
             grid = self._grid(resolution)
-            layers = boundary_layers(self.schedule, grid) if self._has_layers else {}
+            layers = boundary_layers(self.schedule, grid, self.x) if self._has_layers else {}
             self._plans[resolution] = _Plan(grid, layers, self._batches(grid, layers))
         return self._plans[resolution]
 

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from xlmellin.core.induction.backward import Layer, Layers, owed_amounts, series_days
 from xlmellin.core.induction.boundary_layer import BoundaryLayer
-from xlmellin.core.induction.continuous_layer import ContinuousLayer
+from xlmellin.core.induction.continuous_layer import NEAREST, ContinuousLayer
 from xlmellin.core.induction.corridor import corridor_modes
 from xlmellin.core.induction.grid import Grid
 from xlmellin.core.induction.schedule import ALWAYS, Schedule, Survivors, Watched, subsets
 from xlmellin.core.induction.sides import hyperbolas
 from xlmellin.core.induction.steps import interior_modes
 from xlmellin.core.induction.substeps import substeps
+from xlmellin.core.model.inputs import Array
 
 # The unit is one mode of one accumulator carried over one step, which takes about 0.1 µs.
 MAX_WORK = 400_000_000
@@ -97,7 +98,7 @@ def _work_of_layer(layer: Layer, runs: int, steps: int) -> tuple[int, int]:
     return _LAYER + _RUN * runs + steps * fixed, steps * each
 
 
-def boundary_layers(schedule: Schedule, grid: Grid) -> Layers:
+def boundary_layers(schedule: Schedule, grid: Grid, spots: Array) -> Layers:
     """The parts whose barrier costs less in a boundary layer than in a series.
 
     Each is for one floor or one ceiling. A layer cannot hold a logarithm, nor pass through another
@@ -113,6 +114,9 @@ def boundary_layers(schedule: Schedule, grid: Grid) -> Layers:
     for number, barrier in enumerate(barriers):
         levels = [x for x in (barrier.low, barrier.high) if math.isfinite(x)]
         if len(levels) != 1 or not grid.low < levels[0] < grid.top:
+            continue
+        live = spots[(barrier.low <= spots) & (spots < barrier.high)]
+        if not barrier.monitoring and (abs(live - levels[0]) < NEAREST).any():
             continue
         steps, cost = _work_of_series(schedule, barrier, grid)
         if cost > _LAYER + _RUN * runs:
