@@ -7,9 +7,10 @@ import pytest
 
 from tests.legs import leg
 from tests.worst_of_notes import FMLS, NORMAL, TERM, phoenix
-from xlmellin.core.worst_of import issuer, pricing, sizes, steps, store
+from xlmellin.core.store import Store
+from xlmellin.core.worst_of import issuer, pricing, sizes, steps
 from xlmellin.core.worst_of.pricing import Underlyings, WorstOfNote
-from xlmellin.core.worst_of.store import STORE, Store
+from xlmellin.core.worst_of.store import STORE
 
 TWO = Underlyings(np.array([100.0, 104.0]), [FMLS, TERM], np.array([[1, 0.6], [0.6, 1]]))
 
@@ -73,9 +74,8 @@ def test_the_coupons_of_a_callable_share_their_tables_moves_and_regressions(monk
     assert WorstOfNote(phoenix(4, "issuer_call", 252, coupon=4.0), TWO).value("price") > without
 
 
-def test_the_store_drops_what_has_gone_unused_for_longest(monkeypatch):
-    monkeypatch.setattr(store, "_MOST_BYTES", 200_000)
-    parts, made = Store(), []
+def test_the_store_drops_what_has_gone_unused_for_longest():
+    parts, made = Store(200_000), []
 
     def get(key, numbers=10_000):
         return parts.get(key, lambda: made.append(key) or [({0: np.zeros(numbers)},)])

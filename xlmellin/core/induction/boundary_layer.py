@@ -52,10 +52,6 @@ class _Block(NamedTuple):
     to_earliest: Complexes  # The last of those, at all the live contour's nodes.
     last_step: Complexes  # At the same nodes.
 
-    @property
-    def nbytes(self) -> int:
-        return sum(each.nbytes for each in self)
-
 
 class BoundaryLayer:
     """For a barrier that is hit outside low ≤ x < high, of which one is infinite."""
@@ -94,7 +90,8 @@ class BoundaryLayer:
         # The dates go in blocks, which bounds the memory.
         days = max(_BLOCK // (math.prod(shape) * self.count_nodes()), 1)
         for first in range(0, len(constants), days):
-            block = self._transforms(cumulant, tuple(times[first : first + days + 2]))
+            some = tuple(times[first : first + days + 2])
+            block = live.grid.kept(cumulant, (self, some), self._transforms, cumulant, some)
             if not first:
                 layer = layer * block.on_dead[0]
             before, layer = self._through(free, layer, constants[first : first + days], block)
@@ -127,25 +124,18 @@ class BoundaryLayer:
         return np.asarray(constants)
 
     def _transforms(self, cumulant: Cumulant, times: tuple[float, ...]) -> _Block:
-        """Those of the unbumped market are kept, since every output and coupon needs them."""
-
-        def made() -> _Block:
-            dead, live, split = self.dead.nodes, self.live.nodes, self._on_dead.places.size
-            table = cumulant(self._sampled, times) * (1.0 / self._sampled)
-            steps, since = table[:-1] - table[1:], table[0, split:] - table[1:-1, split:]
-            exponents = (
-                self._on_dead.spread(steps[:, :split]) * dead,
-                self._on_live.spread(since, stride=2) * self.live.even.nodes,
-                self._on_live.spread(np.array([since[-1], steps[-1, split:]])) * live,
-            )
-            for each in exponents:
-                check_growth(each)
-            on_dead, on_live, ends = map(complex_exp, exponents)
-            return _Block(on_dead, on_live, *ends)
-
-        grid = self.live.grid
-        block: _Block = grid.cache.get((self, times), made) if cumulant is grid.cumulant else made()
-        return block
+        dead, live, split = self.dead.nodes, self.live.nodes, self._on_dead.places.size
+        table = cumulant(self._sampled, times) * (1.0 / self._sampled)
+        steps, since = table[:-1] - table[1:], table[0, split:] - table[1:-1, split:]
+        exponents = (
+            self._on_dead.spread(steps[:, :split]) * dead,
+            self._on_live.spread(since, stride=2) * self.live.even.nodes,
+            self._on_live.spread(np.array([since[-1], steps[-1, split:]])) * live,
+        )
+        for each in exponents:
+            check_growth(each)
+        on_dead, on_live, ends = map(complex_exp, exponents)
+        return _Block(on_dead, on_live, *ends)
 
     def _through(
         self, free: Complexes, layer: Complexes, constants: Array, block: _Block

@@ -30,8 +30,8 @@ exponentials then give Λ on the live side.
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -122,17 +122,13 @@ class ContinuousLayer:
         return Piece(*self.dead.half_line(), zero, modes if len(modes) > 1 else modes[0], self.dead)
 
     def _resolvents(self, substeps: Sequence[SubStep]) -> Iterator[_Resolvent]:
-        """Those of the unbumped market are kept, since every output and coupon needs them."""
-        is_unbumped = substeps[0].increment.cumulant is self.grid.cumulant
-
-        def kept(key: Hashable, make: Callable[..., Any], *given: Any) -> Any:
-            return self.grid.cache.get((self, key), make, *given) if is_unbumped else make(*given)
-
+        kept = partial(self.grid.kept, substeps[0].increment.cumulant)
         for first in range(0, len(substeps), _AT_ONCE):
             some = substeps[first : first + _AT_ONCE]
             increments = tuple(each.increment for each in some)
-            for psi, each in zip(kept(increments, self._exponents, increments), some, strict=True):
-                key = each.increment, each.nodes
+            table = kept((self, increments), self._exponents, increments)
+            for psi, each in zip(table, some, strict=True):
+                key = self, each.increment, each.nodes
                 yield kept(key, _Resolvent, self.nodes, self._rule, psi, each.nodes)
 
     def _exponents(self, increments: Sequence[Increment]) -> Complexes:

@@ -6,15 +6,16 @@ factor by which something has fallen.
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import erfc
 
 from xlmellin.core.induction.cumulant import Cumulant
-from xlmellin.core.induction.series import LENGTHS, Cache, Window, fast_length
+from xlmellin.core.induction.series import LENGTHS, Window, fast_length
 from xlmellin.core.model.inputs import Array
+from xlmellin.core.store import Part
 
 MAX_MODES = 1 << 19
 # A filtered series is exact to 1e-10 once its top frequency times the distance to a jump is this.
@@ -78,6 +79,14 @@ class Grid(Window):
         self._decays: dict[float, Array] = {}
         self._outliving: dict[tuple[float, float, float], int] = {}
         self._on_average: dict[tuple[float, float], int] = {}
+
+    def kept(
+        self, cumulant: Cumulant, key: Hashable, make: Callable[..., Part], *arguments: Any
+    ) -> Part:
+        """What the unbumped market makes is kept, since every output and coupon needs it."""
+        if cumulant is self.cumulant:
+            return self.cache.get(key, make, *arguments)
+        return make(*arguments)
 
     def learn(self, times: Sequence[float]) -> None:
         """Tabulates −log |E[exp(p X)]|, relative to p_0, at the top of each length of series."""
@@ -152,7 +161,8 @@ def forget_grids(keeping: int = 0) -> None:
     """A grid and its layers refer to each other, so its memory would otherwise be freed late."""
     while len(_RECENT) > keeping:
         oldest = _RECENT.pop(next(iter(_RECENT)))
-        oldest.layers, oldest.cache = {}, Cache()
+        oldest.layers.clear()
+        oldest.cache.clear()
 
 
 def _count(decays: Array, least: float) -> int:

@@ -21,7 +21,7 @@ is made once, just before the next step smooths it.
 import functools
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
@@ -31,11 +31,12 @@ from numpy.typing import NDArray
 from xlmellin.core.elementary import complex_exp
 from xlmellin.core.induction.contours import Contour, apply, cauchy
 from xlmellin.core.model.inputs import Array, Complexes
+from xlmellin.core.store import Store
 
 LOG, CASH = range(2)  # The first two columns of `terms`. Those of the powers follow.
 # Lengths that FFTs are fast at. Keeping to a few lets masks and transforms be used again.
 LENGTHS = [odd << doublings for doublings in range(2, 22) for odd in (4, 5, 6)]
-_CACHE_BYTES = 24 << 20
+CACHE_BYTES = 24 << 20
 _SPOTS_AT_ONCE = 256
 _FEW_ROWS = 2  # With no more, looking for rows that are 0 costs more than it saves.
 
@@ -73,10 +74,6 @@ class CutFormula(NamedTuple):
 
     kept: Array
     rest: Complexes
-
-    @property
-    def nbytes(self) -> int:
-        return self.rest.nbytes
 
 
 def within(pieces: Iterable[Piece], low: Any, high: Any) -> list[Piece]:
@@ -157,24 +154,6 @@ def key_of(x: Any) -> Hashable:
     return x.tobytes() if type(x) is np.ndarray else x
 
 
-class Cache:
-    """Arrays that may be needed again. All are forgotten when they take up too much memory."""
-
-    def __init__(self) -> None:
-        self._arrays: dict[Hashable, Any] = {}
-        self._bytes = 0
-
-    def get(self, key: Hashable, make: Callable[..., Any], *arguments: Any) -> Any:
-        found = self._arrays.get(key)
-        if found is None:
-            found = make(*arguments)
-            if self._bytes + found.nbytes > _CACHE_BYTES:
-                self._arrays, self._bytes = {}, 0
-            self._arrays[key] = found
-            self._bytes += found.nbytes
-        return found
-
-
 class Window:
     """The interval low ≤ x < top on which series hold. `powers` are the γ of the formulas.
 
@@ -188,7 +167,7 @@ class Window:
         self.spacing = 2.0 * math.pi / self.width
         self.powers = np.array([0.0, *powers])  # Of the columns from CASH on.
         self._on_right = np.append(False, self.powers > growth)[None]
-        self.cache = Cache()
+        self.cache = Store(CACHE_BYTES)
 
     def nodes(self, count: int) -> Complexes:
         """The first `count` of p_k."""
@@ -289,7 +268,8 @@ class Window:
     def sample(self, terms: Array, modes: Complexes, size: int) -> tuple[Array, Array]:
         """`size` evenly spaced points across the window, and each row of a function there."""
         first = math.ceil(self.low / self.width * size)
-        x = self.cache.get(("x", size), lambda: (first + np.arange(size)) * (self.width / size))
+        step = self.width / size
+        x: Array = self.cache.get(("x", size), lambda: np.arange(first, first + size, 1.0) * step)
         basis = self.cache.get(("basis", size), lambda: self.basis(x))
         undamping = self.cache.get(("undamping", size), lambda: np.exp(self.damping * x))
         series = np.roll(scipy.fft.irfft(modes, size, norm="forward"), -first, axis=-1)

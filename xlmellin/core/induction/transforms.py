@@ -15,8 +15,9 @@ import numpy as np
 from xlmellin.core.elementary import complex_exp
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.panels import Panels, panels
-from xlmellin.core.induction.series import Cache, Window
+from xlmellin.core.induction.series import CACHE_BYTES, Window
 from xlmellin.core.model.inputs import Complexes
+from xlmellin.core.store import Store
 
 _POINTS = 26  # On each panel.
 _DATES_AT_ONCE = 64
@@ -30,7 +31,7 @@ class Transforms:
         self.window, self.cumulant, self.times = window, cumulant, times
         self._samples: dict[float, Complexes] = {}  # K at the powers and the panels' points.
         self._steps: dict[tuple[float, float], Complexes] = {}  # By their end and start.
-        self._cache = Cache()
+        self._cache = Store(CACHE_BYTES)
 
     def between(self, times: Sequence[float], count: int) -> Sequence[Complexes]:
         """For each step between these falling times: at each power, and then at `count` nodes."""
