@@ -39,6 +39,7 @@ NOTES = {
     "a ceiling with a rebate": [*schedule(DATES, 2, 90), weekly(1, "up-out put", 105, rebate=3)],
     "two floors": [weekly(1, "down-out call", 92), weekly(-2, "DIP", 85)],
     "an issuer's call with memory": [*called(2), weekly(-1, "DIP", 92)],
+    "an issuer's call with a rebate": [*called(2), weekly(1, "down-out put", 92, rebate=9)],
     "a memory coupon under the floor": [*called(2, 88), weekly(-1, "DIP", 92)],
     "an issuer's call and a ceiling": [*called(2), weekly(-1, "up-in put", 105)],
 }

@@ -114,8 +114,11 @@ def test_no_result_depends_on_what_was_priced_before(layers):
         leg(-1, "barrier", 0.2, "DIP", 100, 92),
         [*SURFACE[:2], [0.3, 0.03, 0.23, 1.5, 0]],
     )
+    falling = [*SURFACE[:2], [0.15, 0.03, 0.26, 1.5, 0]]
     calls = [
-        ([*called(2), put], 100, SURFACE, [["theta"], ["dtempering"]]),
+        ([*called(2), put], 100, falling, "dtempering"),
+        ([*called(2), put], 100, falling),
+        ([*called(2), put], 100, SURFACE, "theta"),
         ([*called(2), put], 100, SURFACE),
         ([*called(3), put | {"rebate": 1, "paid": 0.25}], 100, SURFACE),
         ([*called(2), put | {"monitoring": 20}], 100, SURFACE),
