@@ -51,15 +51,18 @@ _AT_ONCE = 64  # Sub-steps whose exponents are tabulated together.
 
 
 class _Resolvent:
-    """What one sub-step needs whatever the payoff. The nodes p start with those of the `rule`."""
+    """What one sub-step needs whatever the payoff.
+
+    The nodes p are those of both contours. `rule` has the live one's weights, and 0 for the rest.
+    """
 
     def __init__(self, p: Complexes, rule: Complexes, psi: Complexes, count: int) -> None:
         self.rule, self.factors, self.over_p = rule, complex_exp(psi), psi / p
         self.nodes, self.weights = euler_rule(count, psi.real.max())
         self.matrix = Cauchy(self.nodes, psi)
         # With b about as large as Φ, the two integrals lose no digits.
-        heights = np.maximum.accumulate(np.abs(psi[: rule.size]))
-        b = np.interp(2.0 * ABSCISSA, heights, np.abs(p[: rule.size]))
+        live = slice(np.count_nonzero(rule))
+        b = np.interp(2.0 * ABSCISSA, np.maximum.accumulate(np.abs(psi[live])), np.abs(p[live]))
         z = b / (p + b)
         first, second = self.at_barrier(np.array([z, z * z]))
         self.roots, self.slopes = b * (first / second - 1.0), second / first**2
@@ -70,13 +73,14 @@ class _Resolvent:
 
     def at_barrier(self, transforms: Complexes) -> Complexes:
         """⟨g⟩ at each q, for each g along the last axis."""
-        terms = np.zeros(transforms.shape, np.complex128)
-        terms[..., : self.rule.size] = transforms[..., : self.rule.size] * self.rule
-        return self.matrix.over_modes(terms)
+        terms = transforms * self.rule
+        sums = self.matrix.over_modes(terms.reshape(-1, terms.shape[-1]))
+        return sums.reshape(*terms.shape[:-1], -1)
 
     def inverse(self, sources: Complexes) -> Complexes:
         """The inverse transform of A(q)/(q − ψ(p)) at each p, for each A along the last axis."""
-        return self.matrix.over_nodes(sources * self.weights)
+        sums = self.matrix.over_nodes(sources.reshape(-1, self.nodes.size) * self.weights)
+        return sums.reshape(*sources.shape[:-1], -1)
 
 
 class ContinuousLayer:
@@ -90,7 +94,7 @@ class ContinuousLayer:
         self.live = Side(grid, live, low if self.is_floor else high, stride=2)
         self.dead, _ = dead.resolving(NEAREST).rules(self.live.level)
         self.nodes = np.append(self.live.nodes, self.dead.nodes)
-        self._rule = self.live.even.weights.copy()
+        self._rule = np.append(self.live.even.weights, np.zeros(self.dead.nodes.size))
         self._rule[0] *= 2.0  # `Cauchy` adds every node's conjugate but the first one's.
 
     def back(
@@ -102,23 +106,23 @@ class ContinuousLayer:
         """
         zero, size = np.zeros(pieces[0].terms.shape[-2:]), self.live.nodes.size
         rows = rows_in_use(pieces, np.array([zero[:, CASH], *(each.end for each in paid[0])]))
-        # The state has a row for each amount owed, which may be one, and each accumulator.
+        # An axis for the amounts owed, which may have one entry, then the rows, then the nodes.
         shape = (max(count_amounts(pieces), 1), rows)
-        state = np.zeros((math.prod(shape), self.nodes.size), np.complex128)
-        state[:, :size] = self.live.transform(pieces, shape).reshape(-1, size)
-        far = far_constant(pieces, shape).reshape(-1, 1)
+        state = np.zeros((*shape, self.nodes.size), np.complex128)
+        state[..., :size] = self.live.transform(pieces, shape)
+        far = far_constant(pieces, shape)
         for step, payouts in zip(self._resolvents(substeps), paid, strict=True):
             sources = step.slopes * step.at_barrier(state)
             state *= step.factors
             if not self.is_floor:  # The left contour leaves the far constant out of V.
                 sources += far * (step.slopes / step.nodes)
             if payouts:
-                rebate = np.tile(rebate_transform(payouts, rows, step.nodes), (shape[0], 1))
+                rebate = rebate_transform(payouts, rows, step.nodes)
                 sources -= rebate * (step.nodes / step.roots if self.is_floor else step.slopes)
                 if self.is_floor:
                     state -= step.inverse(rebate) * step.over_p
             state -= step.inverse(sources)
-        modes = (state[:, size:] * self.dead.weights).reshape(*shape, -1)
+        modes = state[..., size:] * self.dead.weights
         return Piece(*self.dead.half_line(), zero, modes if len(modes) > 1 else modes[0], self.dead)
 
     def _resolvents(self, substeps: Sequence[SubStep]) -> Iterator[_Resolvent]:
