@@ -97,7 +97,7 @@ def _terms(page: _Page) -> None:
 
 
 def _underlyings(page: _Page) -> int:
-    """Each one's initial level, and its barrier or strike as a price. Returns the next free row."""
+    """Each one's initial level, and its last two levels as prices. Returns the next free row."""
     product, corner = page.desk.product, offset(f"B{_TERMS}", 0, _HALF + 1)
     levels = [term for term in product.terms if term.is_level and not term.unused]
     places = range(1, NAMES + 1) if product.worst_of else [0]
@@ -108,12 +108,14 @@ def _underlyings(page: _Page) -> int:
         cells = (expression.format(f"INDEX({name},{n})") for n in places)
         return [page.shown(f'IF({n}>NameCount,"",{cell})') for n, cell in enumerate(cells, 1)]
 
-    key, prices = levels[-1], _MONEY | _LARGE
+    prices = _MONEY | _LARGE
     columns = [
-        Column("name", "Name", each("Underlyings", '{}&""'), styles.LEFT | _LARGE, 4),
+        Column("name", "Name", each("Underlyings", '{}&""'), styles.LEFT | _LARGE, 3),
         Column("initial", "Initial level", each("Initial", "{}"), prices, 2),
-        Column("level", key.label, each("Initial", f"{{}}*{key.name}"), prices, 3),
     ]
+    for level in levels[-2:]:
+        cells = each("Initial", f"{{}}*{level.name}")
+        columns.append(Column(level.name, level.label, cells, prices, 2))
     page.sheet.section(corner, "Underlyings" if product.worst_of else "Underlying", _HALF + 1)
     return page.sheet.table(offset(corner, 1), columns).next_row
 
