@@ -134,6 +134,17 @@ def test_daily_closes_take_a_layer_that_agrees_with_the_second_method(monkeypatc
     assert all(made)
 
 
+def test_rounding_does_not_move_theta_when_a_close_follows_a_row():
+    """A close comes an hour after the first row. The sigmas differ only in their last digits."""
+    put = leg(-1, "barrier", 0.5, "DIP", 100, 85, monitoring="daily")
+    rows, first = [*schedule([0.25, 0.5], 2, 80), put], 0.5 - 100 / 252 - 1.2e-4
+    thetas = []
+    for nudge in (1.0, 1.0 + 1e-14, 1.0 - 1e-14, 1.0 + 3e-14):
+        surface = [SURFACE[0][:5], [first, 0.04, 0.18 * nudge, 1.45, 2], [1, 0.03, 0.13, 1.45, 0]]
+        thetas.append(SURFACE_STRUCTURE(rows, 100, surface, "theta"))
+    assert np.ptp(thetas) < 5e-7
+
+
 def test_no_result_depends_on_what_was_priced_before(layers):
     """Calls share their grids, with the layers and the transforms on them."""
     put, quieter = weekly(-1, "DIP", 92), [*SURFACE[:2], [0.3, 0.03, 0.23, 1.5, 0.5, 0.04, 4.0]]

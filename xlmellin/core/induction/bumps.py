@@ -19,6 +19,7 @@ from xlmellin.core.model.surface import SAME_DATE
 # Offsets in steps, with their weights, by the order of the derivative.
 _CENTRAL = {1: ((-1, -0.5), (1, 0.5)), 2: ((-1, 1.0), (0, -2.0), (1, 1.0))}
 _FORWARD = ((0, -1.0), (1, 1.0))
+_LEEWAY = 25.0
 _FIRST_ORDER_ONLY = ("expiry", "tempering")  # Cumulant moves K by these along a tangent.
 
 
@@ -120,12 +121,14 @@ def step_sizes(
     shortest = times[1] if len(times) > 1 else 1.0
     # When dates come sooner, the first step after a row of the surface trades some of its own jumps
     # for those of the period before. Its bump must be short beside that step, the more so if the
-    # periods' rates of jumps are uneven.
+    # periods' rates of jumps are uneven. A step between two dates holds only a small part of
+    # theta, so its bump may be a larger share of it, which keeps the difference clear of rounding.
+    leeway = 1.0 if schedule.has_continuous_barrier() else _LEEWAY
     evenness = min(10.0 * float(np.min(added / periods) / np.max(added / periods)), 1.0)
     for knot in cumulant.knots:
         if (after := bisect_right(times, knot + SAME_DATE)) < len(times):
             start = knot if times[after] - knot > INSTANT else times[after - 1]
             absorbing = min(times[after] - start, float(periods.min()), 5.0 * JUMP_TIME)
-            shortest = min(shortest, evenness * absorbing)
+            shortest = min(shortest, leeway * evenness * absorbing)
     steps["expiry"] = fineness * shortest
     return steps
