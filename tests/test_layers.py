@@ -18,6 +18,7 @@ LAYERS = {
     "notation": [],
     "xlsx": [],
     "xlsx_editing": [],
+    "core.store": [],
     "core.elementary": ["core.model.inputs"],
     "core.model": ["core.elementary"],
     "core.products": MODEL,
@@ -25,13 +26,13 @@ LAYERS = {
     "core.passage": [*MODEL, "core.products", "core.mellin"],
     "core.fourier": [*MODEL, "core.products", "core.mellin"],
     "core.analytics": [*MODEL, "core.products", "core.mellin", "core.fourier"],
-    "core.induction": [*MODEL, "core.products"],
+    "core.induction": [*MODEL, "core.products", "core.store"],
     "core.local_vol": [
         *MODEL,
         "core.products",
         *(f"core.induction.{name}" for name in ("cumulant", "schedule", "shapes")),
     ],
-    "core.worst_of": [*MODEL, "core.products", "core.induction"],
+    "core.worst_of": [*MODEL, "core.products", "core.induction", "core.store"],
     # A check sees the terms of a contract, and no engine nor anything that an engine computes with.
     "core.checks": [
         "core.model.inputs",

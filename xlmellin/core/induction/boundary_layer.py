@@ -38,7 +38,7 @@ from xlmellin.core.induction.contours import Contour, SinhPath, apply, cauchy, c
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import Grid
 from xlmellin.core.induction.series import CASH, Piece, count_amounts
-from xlmellin.core.induction.sides import Side, far_constant, rows_in_use
+from xlmellin.core.induction.sides import BarrierSide, far_constant, rows_in_use
 from xlmellin.core.model.inputs import Array, Complexes
 
 _BLOCK = 1 << 16  # Entries of F's transforms, over all dates and rows, that are made at once.
@@ -62,7 +62,7 @@ class BoundaryLayer:
         self.is_floor = math.isinf(high)
         level, self._sign = (low, 1.0) if self.is_floor else (high, -1.0)
         live, dead = (right, left) if self.is_floor else (left, right)
-        self.live, self.dead = Side(grid, live, level), Side(grid, dead, level)
+        self.live, self.dead = BarrierSide(grid, live, level), BarrierSide(grid, dead, level)
         # K/p is smooth along a contour, so on each date it is sampled and then interpolated.
         self._on_dead, self._on_live = dead.panels(), live.panels()
         self._sampled = np.append(dead.at(self._on_dead.places), live.at(self._on_live.places))

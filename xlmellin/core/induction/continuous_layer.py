@@ -31,7 +31,6 @@ exponentials then give Λ on the live side.
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -41,13 +40,13 @@ from xlmellin.core.induction.corridor import Payout, rebate_transform
 from xlmellin.core.induction.grid import Grid
 from xlmellin.core.induction.inversion import ABSCISSA, Cauchy, euler_rule
 from xlmellin.core.induction.series import CASH, Piece, count_amounts
-from xlmellin.core.induction.sides import Side, far_constant, rows_in_use
-from xlmellin.core.induction.steps import Increment, exponents
+from xlmellin.core.induction.sides import BarrierSide, far_constant, rows_in_use
+from xlmellin.core.induction.steps import exponents
 from xlmellin.core.induction.substeps import SubStep
 from xlmellin.core.model.inputs import Complexes
 
 NEAREST = 1e-6  # In the log price. Λ is not resolved any nearer to the barrier.
-_AT_ONCE = 64  # Sub-steps whose exponents are tabulated together.
+_AT_ONCE = 24  # Sub-steps whose matrices are made together.
 
 
 class _Resolvent:
@@ -91,10 +90,10 @@ class ContinuousLayer:
     ) -> None:
         self.grid, self.is_floor = grid, math.isinf(high)
         live, dead = (right, left) if self.is_floor else (left, right)
-        self.live = Side(grid, live, low if self.is_floor else high, stride=2)
+        self.live = BarrierSide(grid, live, low if self.is_floor else high, stride=2)
         self.dead, _ = dead.resolving(NEAREST).rules(self.live.level)
         self.nodes = np.append(self.live.nodes, self.dead.nodes)
-        self._rule = np.append(self.live.even.weights, np.zeros(self.dead.nodes.size))
+        self._rule: Complexes = np.append(self.live.even.weights, np.zeros(self.dead.nodes.size))
         self._rule[0] *= 2.0  # `Cauchy` adds every node's conjugate but the first one's.
 
     def back(
@@ -126,17 +125,15 @@ class ContinuousLayer:
         return Piece(*self.dead.half_line(), zero, modes if len(modes) > 1 else modes[0], self.dead)
 
     def _resolvents(self, substeps: Sequence[SubStep]) -> Iterator[_Resolvent]:
-        kept = partial(self.grid.kept, substeps[0].increment.cumulant)
         for first in range(0, len(substeps), _AT_ONCE):
-            some = substeps[first : first + _AT_ONCE]
-            increments = tuple(each.increment for each in some)
-            table = kept((self, increments), self._exponents, increments)
-            for psi, each in zip(table, some, strict=True):
-                key = self, each.increment, each.nodes
-                yield kept(key, _Resolvent, self.nodes, self._rule, psi, each.nodes)
+            some = tuple(substeps[first : first + _AT_ONCE])
+            yield from self.grid.kept(some[0].increment.cumulant, (self, some), self._made, some)
 
-    def _exponents(self, increments: Sequence[Increment]) -> Complexes:
-        table = exponents(increments, self.nodes)
+    def _made(self, substeps: Sequence[SubStep]) -> list[_Resolvent]:
+        table = exponents([each.increment for each in substeps], self.nodes)
         for on_contour in np.split(table, [self.live.nodes.size], axis=1):
             check_growth(on_contour)
-        return table
+        return [
+            _Resolvent(self.nodes, self._rule, psi, each.nodes)
+            for psi, each in zip(table, substeps, strict=True)
+        ]

@@ -47,7 +47,7 @@ def hyperbolas(
     return (left, right) if left and right else None
 
 
-class Side:
+class BarrierSide:
     """The transforms of functions that lie on one side of the level, on a contour's two rules.
 
     With a `stride` of 2 they are kept on the even rule alone.
