@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.worksheet.test_notes import assert_checked, leg, schedule
-from xlmellin.core.induction import boundary_layer, issuer, passes, work
+from xlmellin.core.induction import boundary_layer, issuer, passes, sides, work
 from xlmellin.core.induction.grid import forget_grids
 from xlmellin.udfs import SURFACE_STRUCTURE
 
@@ -103,13 +103,12 @@ def test_what_a_layer_cannot_hold_stays_in_the_series(layers, rows, surface):
 
 def test_a_step_that_grows_on_the_contour_is_taken_by_the_series(monkeypatch, layers):
     """The contours are chosen from a sample of the dates. Here the right one bends too far."""
-    hyperbolas = work.hyperbolas
 
     def too_bent(*given):
-        left, right = hyperbolas(*given)
+        left, right = sides.hyperbolas(*given)
         return left, right._replace(bend=-0.7)
 
-    monkeypatch.setattr(work, "hyperbolas", too_bent)
+    monkeypatch.setattr("xlmellin.core.induction.layers.hyperbolas", too_bent)
     forget_grids()
     layered, plain = with_and_without(monkeypatch, [weekly(1, "DIP", 92)], 100, SURFACE)
     forget_grids()

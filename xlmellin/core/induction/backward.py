@@ -23,6 +23,7 @@ from xlmellin.core.induction.corridor import CorridorSteps, Payout
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import Grid
 from xlmellin.core.induction.issuer import call_boundaries
+from xlmellin.core.induction.layers import Layers
 from xlmellin.core.induction.schedule import (
     ALWAYS,
     MEMORY_PROBABILITY,
@@ -61,8 +62,6 @@ class Part:
 
 
 Parts: TypeAlias = dict[Survivors, Part]
-Layer: TypeAlias = BoundaryLayer | ContinuousLayer
-Layers: TypeAlias = dict[Survivors, Layer]
 # Where the issuer calls: by the date's number, and by the barriers that have not been hit, the
 # result of `call_boundaries`, which has a row for each amount that could be owed.
 Policy: TypeAlias = dict[int, dict[Survivors, Array]]
@@ -91,7 +90,7 @@ class Pass:
     """Values `accumulators` at the spots' x, for a note whose notional is `size`.
 
     The issuer follows the `policy` of an earlier pass. With none, this pass must value the price,
-    and it finds the policy. The parts that have one of the `layers` take their monitoring dates
+    and it finds the policy. The parts that have one of the `layers` take their barrier
     by its method.
     """
 

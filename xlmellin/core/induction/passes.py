@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xlmellin.core.induction.backward import Layers, Pass
+from xlmellin.core.induction.backward import Pass
 from xlmellin.core.induction.bumps import Bump, bumped
 from xlmellin.core.induction.contours import BentTooFarError
 from xlmellin.core.induction.cumulant import Cumulant
 from xlmellin.core.induction.grid import MAX_MODES, Extent, Grid, Resolution, shared_grid
 from xlmellin.core.induction.issuer import WindowTooHighError
+from xlmellin.core.induction.layers import Layers
 from xlmellin.core.induction.schedule import MEMORY_PROBABILITY, MEMORY_VALUE, PRICE, Schedule
 from xlmellin.core.induction.series import Piece
 from xlmellin.core.induction.shapes import position
@@ -85,7 +86,7 @@ class Passes:
         while len(self._results.get((resolution, bumps), ())) <= order:
             try:
                 self._results[resolution, bumps] = self._run(resolution, bumps, order)
-                continue
+                break
             except WindowTooHighError as missed:
                 self._lowest, self._grids, self._plans = missed.x - self.width, {}, {}
             except BentTooFarError:

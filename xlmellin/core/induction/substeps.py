@@ -61,15 +61,11 @@ def substeps(
     table = grid.cache.get(key, _parts, grid, cumulant, [*breaks, end])
     for first, last, is_curved, nodes in table.tolist():
         if is_curved:
-            middle, (one, other) = 0.5 * (first + last), _halves(cumulant, first, last)
-            parts += [
-                SubStep(first, middle, one, step, int(nodes)),
-                SubStep(middle, last, other, step, int(nodes)),
-            ]
+            times, increments = [first, 0.5 * (first + last), last], _halves(cumulant, first, last)
         else:
-            parts.append(
-                SubStep(first, last, steady_increment(cumulant, first, last), step, int(nodes))
-            )
+            times, increments = [first, last], [steady_increment(cumulant, first, last)]
+        for (early, late), increment in zip(pairwise(times), increments, strict=True):
+            parts.append(SubStep(early, late, increment, step, int(nodes)))
     return parts[::-1]
 
 
@@ -89,9 +85,8 @@ def _parts(grid: Grid, cumulant: Cumulant, breaks: list[float]) -> Array:
     waiting, least = list(pairwise(breaks)), _LEAST_CURVATURE
     while waiting:
         halves: list[tuple[float, float]] = []
-        for (first, last), curvature in zip(
-            waiting, _curvatures(grid, guide, waiting), strict=True
-        ):
+        curvatures = _curvatures(grid, guide, waiting)
+        for (first, last), curvature in zip(waiting, curvatures, strict=True):
             if curvature < least and not _jumps_in(cumulant, first, last):
                 parts.append((first, last, False))
             elif curvature > _MOST_CURVATURE / grid.refinement**2:
@@ -127,7 +122,7 @@ def _jumps_in(cumulant: Cumulant, start: float, end: float) -> list[float]:
     ]
 
 
-def _halves(cumulant: Cumulant, start: float, end: float) -> tuple[Increment, Increment]:
+def _halves(cumulant: Cumulant, start: float, end: float) -> list[Increment]:
     """The two halves above. `moment` holds the weights of −2A₁."""
     times, moment = [start, 0.5 * (start + end), end], [-2 / 3, 4 / 3, -2 / 3]
     for knot in _jumps_in(cumulant, start, end):
@@ -138,8 +133,7 @@ def _halves(cumulant: Cumulant, start: float, end: float) -> tuple[Increment, In
         moment += [-missing, missing]
     half = np.zeros(len(times))
     half[:3] = -0.5, 0.0, 0.5
-    first, second = (Increment(cumulant, (*times,), (*x,)) for x in (half + moment, half - moment))
-    return first, second
+    return [Increment(cumulant, (*times,), (*x,)) for x in (half + moment, half - moment)]
 
 
 def steady_increment(cumulant: Cumulant, start: float, end: float) -> Increment:

@@ -2,17 +2,15 @@
 
 import math
 import operator
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from xlmellin.core.induction.backward import Layer, Layers, owed_amounts, series_days
-from xlmellin.core.induction.boundary_layer import BoundaryLayer
+from xlmellin.core.induction.backward import owed_amounts, series_days
 from xlmellin.core.induction.continuous_layer import NEAREST, ContinuousLayer
 from xlmellin.core.induction.corridor import corridor_modes
 from xlmellin.core.induction.grid import Grid
+from xlmellin.core.induction.layers import Layer, Layers, layer_on
 from xlmellin.core.induction.schedule import ALWAYS, Schedule, Survivors, Watched, subsets
-from xlmellin.core.induction.sides import hyperbolas
 from xlmellin.core.induction.steps import interior_modes
 from xlmellin.core.induction.substeps import substeps
 from xlmellin.core.model.inputs import Array
@@ -24,10 +22,8 @@ _CALL = 3  # The issuer's choice, in steps, for each state of the barriers.
 _ROOTS = 20_000  # Setting up an inversion. Each of its nodes then costs as much as an accumulator.
 _LAYER, _RUN = 100_000, 15_000  # Setting up a boundary layer, and each run of dates in it.
 _FOR_CALLS = 6.0  # More decay for a boundary layer that decides where the issuer calls.
-_FOR_CONTINUOUS = 4.0  # Less decay for a continuous barrier's layer, as its tolerance is looser.
 _SUBSTEP = 40_000  # About the least that one costs in a series, under a continuous barrier.
 _RESOLVENT = 4  # For each node of a continuous barrier's layer, in each sub-step.
-_SAMPLED_DATES = 16  # Of a barrier's closes, at which the law is sampled for its contours.
 _ENTRIES = 1_000  # Of a boundary layer's matrices, in one unit.
 
 
@@ -120,7 +116,7 @@ def boundary_layers(schedule: Schedule, grid: Grid, spots: Array) -> Layers:
             continue
         steps, cost = _work_of_series(schedule, barrier, grid)
         if cost > _LAYER + _RUN * runs:
-            layer = _layer_on(grid, schedule.times, barrier, decay)
+            layer = layer_on(grid, schedule.times, barrier, decay)
             if layer and sum(_work_of_layer(layer, runs, steps)) < cost:
                 layers[frozenset([number])] = layer
     return layers
@@ -133,35 +129,6 @@ def _work_of_series(schedule: Schedule, barrier: Watched, grid: Grid) -> tuple[i
     breaks = [*(schedule.times[day] for day in schedule.events), *grid.cumulant.knots]
     steps = sum(time < barrier.expiry for time in breaks)
     return steps, steps * _SUBSTEP
-
-
-def _layer_on(grid: Grid, times: Sequence[float], barrier: Watched, decay: float) -> Layer | None:
-    """One whose error is exp(−decay), for the grid's own `times`, unless the model allows none."""
-    key = barrier.monitoring > 0.0, decay, barrier.low, barrier.high
-    if key not in grid.layers:
-        make = _for_closes if barrier.monitoring else _for_continuous
-        grid.layers[key] = make(grid, times, barrier, decay)
-    layer: Layer | None = grid.layers[key]
-    return layer
-
-
-def _for_closes(grid: Grid, times: Sequence[float], barrier: Watched, decay: float) -> Layer | None:
-    sampled = [*times[:: math.ceil(len(times) / _SAMPLED_DATES)], times[-1]]
-    found = hyperbolas(grid, sampled, min(late - early for early, late in pairwise(times)), decay)
-    return found and BoundaryLayer(grid, *found, barrier.low, barrier.high)
-
-
-def _for_continuous(
-    grid: Grid, times: Sequence[float], barrier: Watched, decay: float
-) -> Layer | None:
-    """The frequencies that die out within exp(−decay) years are left out, at about that error.
-
-    The law is sampled at every sub-step, since a falling tempering changes the drift between rows.
-    """
-    decay -= _FOR_CONTINUOUS
-    parts = substeps(grid, grid.cumulant, 0.0, times[-1])
-    found = hyperbolas(grid, [*(each.start for each in parts), times[-1]], math.exp(-decay), decay)
-    return found and ContinuousLayer(grid, *found, barrier.low, barrier.high)
 
 
 def _days(schedule: Schedule, layers: Layers) -> dict[Survivors, list[int]]:
