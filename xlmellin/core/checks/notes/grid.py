@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from xlmellin.core.model.inputs import Array
+from xlmellin.core.model.inputs import Array, Real
 
 STENCIL = 44  # Nodes on each side of a point, beyond which the kernel is below 1e-13.
 _WINDOW = 6.0  # Its deviation, in nodes. Waves of three nodes or more are reproduced to 1e-9.
@@ -34,21 +34,18 @@ class EvenGrid(NamedTuple):
     def nodes(self) -> Array:
         return self.start + self.spacing * np.arange(self.size, dtype=float)
 
-    def interpolate(self, values: Array, point: float) -> Array:
-        """`values` has the nodes on its last axis."""
-        place = (point - self.start) / self.spacing
-        near = round(place) + _OFFSETS
-        weights = _kernel(near.astype(float) - place)
-        return np.asarray(np.dot(values.take(near, axis=-1, mode="wrap"), weights))
+    def frequencies(self) -> Array:
+        return np.arange(self.size // 2, dtype=float) * (2.0 * math.pi / self.length)
 
-    def cut(self, low: float, high: float) -> tuple[slice, Array]:
-        """The nodes that an integral from `low` to `high` uses, and their weights."""
-        weights = self._above(low) - self._above(high)
-        used = np.flatnonzero(weights)
-        nodes = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
-        return nodes, weights[nodes]
+    def interpolate(self, values: Array, points: Real) -> Array:
+        """`values` has the nodes on its last axis, and the result has the points there."""
+        places = (np.asarray(points)[..., None] - self.start) / self.spacing
+        near = np.rint(places).astype(int) + _OFFSETS
+        weights = _kernel(near - places)
+        return np.asarray((values.take(near, axis=-1, mode="wrap") * weights).sum(axis=-1))
 
-    def _above(self, level: float) -> Array:
+    def above(self, level: float) -> Array:
+        """The weight of each node in an integral from the level upwards."""
         place = (level - self.start) / self.spacing
         if not STENCIL <= place < self.size - STENCIL - 1:
             return np.full(self.size, 1.0 if place < STENCIL else 0.0)

@@ -21,7 +21,6 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import scipy  # It loads scipy.fft on first use, which keeps the start short.
 from numpy.typing import NDArray
 from scipy.special import erfc
 
@@ -35,6 +34,7 @@ from xlmellin.core.checks.notes.accumulator import (
 )
 from xlmellin.core.checks.notes.grid import STENCIL, EvenGrid, crossings
 from xlmellin.core.checks.notes.market import MovedMarket
+from xlmellin.core.checks.notes.nested import NestedGrid, nest
 from xlmellin.core.checks.notes.rules import Day, DayOutcome, State
 from xlmellin.core.checks.notes.schedule import OutOfReach
 from xlmellin.core.model.inputs import Array, Complexes
@@ -65,7 +65,7 @@ Outcomes: TypeAlias = list[dict[State, list[PriceRange]]]  # For each day after 
 class GridPlan(NamedTuple):
     """The grids. They stay as they are when an input moves, so that differences are smooth."""
 
-    grids: list[EvenGrid]
+    grids: list[NestedGrid]
     filtered: list[bool]  # For the step after each day.
     damping: float
     lowest: float  # No cut may lie below this.
@@ -76,6 +76,10 @@ class GridPlan(NamedTuple):
 
 class CutTooLow(Exception):
     """The issuer's choice changes at a lower log price than the grid allows for."""
+
+
+class CutTooHigh(Exception):
+    """The issuer's choice changes above the core of a nested grid."""
 
 
 class Continuation(NamedTuple):
@@ -129,19 +133,22 @@ def lay_out(
     outcomes_by_day: Outcomes,
     days: list[Day],
     spots: Array,
-    lowest: float,
+    calls: tuple[float, float],
     market: MovedMarket,
     power: float,
     decay: float,
 ) -> GridPlan:
+    """`calls` is the range of log prices in which the issuer's choice is known to change."""
     x, times = np.log(spots), np.array([day.time for day in days])
     if not outcomes_by_day:  # Everything is settled today.
-        return GridPlan([EvenGrid(0.0, 1.0, 1)], [], 0.0, 0.0, 0.0, decay, np.zeros(x.shape, bool))
+        grid = NestedGrid([EvenGrid(0.0, 1.0, 1)], [], calls)
+        return GridPlan([grid], [], 0.0, 0.0, 0.0, decay, np.zeros(x.shape, bool))
     cuts = [
         np.array([piece.low for pieces in states.values() for piece in pieces[1:]])
         for states in outcomes_by_day
     ]
-    lowest = min(lowest, np.concatenate([x, *cuts]).min())
+    levels = np.concatenate([x, *cuts])
+    lowest = min(calls[0], levels.min())
     if power >= market.highest_power(times[-1]):
         raise OutOfReach
     bounds = [market.truncation_bound(times[-1], each, decay) for each in (0.0, power)]
@@ -159,16 +166,17 @@ def lay_out(
     spacings = np.minimum(math.pi / (_OVERSAMPLING * highest), length / _FEWEST_NODES)
     margin = (STENCIL + 2) * spacings.max()
     length = max(length, needed + 2.0 * margin)
+    start, damping = lowest - bound - margin, power + decay / length
+    core = lowest, max(calls[1], levels[levels < start + length].max())
     most = round(_MOST_NODES * decay)
-    sizes = np.minimum(np.ceil(length / spacings), most).astype(int).tolist()
-    grids = [
-        EvenGrid(lowest - bound - margin, length, scipy.fft.next_fast_len(n, True)) for n in sizes
-    ]
+    travel = functools.partial(market.travel, times, damping, decay)
+    grids = nest(start, length, spacings, most, core, travel, decay)
 
-    damping, finest = power + decay / length, math.pi * most / length
+    least_spacing = grids[0].finest.length / most
+    finest = math.pi / least_spacing
     unresolved = np.zeros(x.shape, bool)
     for day in np.flatnonzero(market.bandwidths(0.0 * times, times, damping, decay)[1:] > finest):
-        radius = 4 * STENCIL * length / most + abs(market.carries(times)[day + 1])
+        radius = 4 * STENCIL * least_spacing + abs(market.carries(times)[day + 1])
         unresolved |= (np.abs(x[:, None] - cuts[day]) < radius).any(axis=1)
     filtered = (steps > finest).tolist()
     return GridPlan(grids, filtered, damping, lowest, x.max() + bounds[0], decay, unresolved)
@@ -191,8 +199,9 @@ class Induction:
             np.diff(market.cumulants(np.array(accumulator.powers), times), axis=0)
         )
         self.drifts = np.diff(market.means(times))
-        self.cut = functools.lru_cache(64)(EvenGrid.cut)
+        self.cut = functools.lru_cache(64)(NestedGrid.cut)
         self.terms = functools.lru_cache(4)(self._terms)
+        self.exponents = functools.lru_cache(4)(self._exponents)
         self.unit_cumulant = functools.lru_cache(8)(self._unit_cumulant)
 
     def run(self, outcomes_by_day: Outcomes, start: State, spots: Array, orders: int) -> Array:
@@ -211,7 +220,7 @@ class Induction:
         return np.stack(columns, axis=-1)
 
     def _settle(
-        self, day: Day, grid: EvenGrid, ranges: dict[State, list[PriceRange]], later: Continuation
+        self, day: Day, grid: NestedGrid, ranges: dict[State, list[PriceRange]], later: Continuation
     ) -> Continuation:
         """Add the day's payments, and multiply by the weights of its cuts."""
         accumulator, terms = self.accumulator, self.terms(grid)
@@ -238,12 +247,12 @@ class Induction:
     def _step_back(self, settled: Continuation, index: int) -> Continuation:
         """From the day `index` to the one before."""
         source, target = self.layout.grids[index], self.layout.grids[index - 1]
-        count = min(source.size, target.size) // 2
-        p = self._exponents(count)
+        smaller = source if source.size < target.size else target
+        p = self.exponents(smaller)
         step = p * self.carries[index - 1]
         for sign, intensity, tempering, tangent in self.jumps:
             was, now = (
-                self.unit_cumulant(sign, tempering[k], tangent[k], count)
+                self.unit_cumulant(sign, tempering[k], tangent[k], smaller)
                 for k in (index - 1, index)
             )
             step += (intensity[index] - intensity[index - 1]) * now
@@ -251,39 +260,41 @@ class Induction:
                 step += intensity[index - 1] * (now - was)
         density = np.exp(step)
         if self.layout.filtered[index - 1]:
-            density *= 0.5 * erfc(14.0 * (np.arange(count) / count - 0.6))
-        spectrum = scipy.fft.rfft(settled.rest, norm="forward")[..., :count] * density
+            density *= 0.5 * erfc(14.0 * (p.imag / p[-1].imag - 0.6))
+        spectrum = source.to_spectrum(settled.rest)[..., : p.size] * density
         far = settled.far.copy()
         far[..., 2:] *= self.growths[index - 1]
         far[..., CASH] += np.where(
             far[..., LOG] == 0.0, 0.0, far[..., LOG] * self.drifts[index - 1]
         )
-        return Continuation(
-            settled.states, far, scipy.fft.irfft(spectrum, target.size, norm="forward")
-        )
+        return Continuation(settled.states, far, target.to_values(spectrum))
 
     def _choice(
-        self, day: Day, grid: EvenGrid, later: Continuation, after: State
+        self, day: Day, grid: NestedGrid, later: Continuation, after: State
     ) -> tuple[list[float], Callable[[float], float]]:
         """The log prices at which the issuer's choice changes, and what a call saves."""
         far, rest = self._saving(day, later, after, grid.size)
         rest = rest - _NOISE * np.abs(rest).max()
+        whole, margin = grid.whole, STENCIL * grid.whole.spacing
 
         def saving(x: float) -> float:
             total = far @ self.accumulator.terms(np.array(x))
-            if x > grid.start + STENCIL * grid.spacing:
+            if x > whole.start + margin:
                 total += self._undamp(x) * grid.interpolate(rest, x)
             return float(total)
 
         # Far above the spots, undoing the damping turns rounding into changes of sign.
-        end = math.ceil((self.layout.highest - grid.start) / grid.spacing)
-        inner = slice(STENCIL + 1, min(end, grid.size - STENCIL))
-        trials = np.append(grid.start + _BELOW, grid.nodes()[inner])
+        end = min(self.layout.highest, whole.start + whole.length - margin)
+        points, rests = grid.scan(rest)
+        inner = (whole.start + margin < points) & (points < end)
+        trials = np.append(whole.start + _BELOW, points[inner])
         savings = far @ self.accumulator.terms(trials)
-        savings[_BELOW.size :] += rest[inner] * self._undamp(trials[_BELOW.size :])
+        savings[_BELOW.size :] += rests[inner] * self._undamp(trials[_BELOW.size :])
         changes = crossings(saving, trials, savings)
         if changes and changes[0] < self.layout.lowest:
             raise CutTooLow(changes[0])
+        if changes and changes[-1] > grid.core[1]:
+            raise CutTooHigh(changes[-1])
         return changes, lambda x: saving(min(max(x, trials[0]), trials[-1]))
 
     def _saving(
@@ -352,22 +363,21 @@ class Induction:
         """From price^k times the k-th derivative by the price, at k = order − 1, to the next."""
         if not rest.size:
             return rest
-        spectrum = scipy.fft.rfft(rest)
-        spectrum *= self._exponents(spectrum.shape[-1]) - (order - 1)
-        return np.asarray(scipy.fft.irfft(spectrum, rest.shape[-1]))
+        grid = self.layout.grids[0]
+        return grid.to_values(grid.to_spectrum(rest) * (self.exponents(grid) - (order - 1)))
 
     def _undamp(self, x: Array | float) -> Array:
         return np.asarray(np.exp(self.layout.damping * (x - self.layout.lowest)))
 
-    def _terms(self, grid: EvenGrid) -> Array:
-        return self.accumulator.terms(grid.nodes()) / self._undamp(grid.nodes())
+    def _terms(self, grid: NestedGrid) -> Array:
+        x = grid.nodes()
+        return self.accumulator.terms(x) * (grid.shares / self._undamp(x))
 
-    def _exponents(self, count: int) -> Complexes:
-        frequencies = np.arange(count) * (2.0 * math.pi / self.layout.grids[0].length)
-        return np.asarray(self.layout.damping + 1j * frequencies)
+    def _exponents(self, grid: NestedGrid) -> Complexes:
+        return np.asarray(self.layout.damping + 1j * grid.frequencies())
 
     def _unit_cumulant(
-        self, sign: float, tempering: float, tangent: float, count: int
+        self, sign: float, tempering: float, tangent: float, grid: NestedGrid
     ) -> Complexes:
-        p = self._exponents(count)
+        p = self.exponents(grid)
         return np.asarray(self.market.unit_cumulant(p, sign, tempering, tangent))

@@ -135,6 +135,18 @@ class MovedMarket:
             frequency = frequency * np.sqrt(decay / fall.sum(axis=0))
         return np.asarray(frequency)
 
+    def travel(self, times: Array, damping: float, decay: float, frequency: float) -> float:
+        """How far these steps can move a wave before they have damped it by exp(−decay).
+
+        A step moves it by the slope of the transform's phase, which is its group velocity.
+        """
+        nudge = 0.01 * frequency
+        p = damping + 1j * np.array([0.0, frequency, frequency + nudge])
+        level, wave, next_wave = np.diff(self.cumulants(p, times), axis=0, prepend=0.0).T
+        fallen = np.cumsum(np.maximum((level - wave).real, 0.0))
+        moved = np.cumsum(np.abs((next_wave - wave).imag)) / nudge
+        return float(np.max(np.interp(fallen + decay, fallen, moved) - moved))
+
     def widths(self, times: Array) -> Array:
         """A typical move of the log price by each time: sigma·√t at alpha 2."""
         return 1.0 / self.bandwidths(np.zeros_like(times), times, 0.0, 0.5)
@@ -160,7 +172,7 @@ class MovedMarket:
 
     def _exponent(self, p: Any, tempering: Real, tangent: Real) -> Any:
         alpha, moved = self.alpha, tempering + p
-        power = moved**alpha
+        power = _power(moved, alpha)
         value = power - tempering**alpha
         if np.any(tangent):
             value += tangent * alpha * (power / moved - tempering ** (alpha - 1.0))
@@ -174,3 +186,10 @@ class MovedMarket:
         expiry = self.expiry
         inside = np.minimum(np.maximum(times, expiry[0]), expiry[-1])
         return np.asarray(np.interp(inside, expiry, yearly * expiry) * times / inside)
+
+
+def _power(base: Any, alpha: float) -> Any:
+    """The polar form takes under half the time of NumPy's complex power."""
+    if not np.iscomplexobj(base):
+        return base**alpha
+    return np.abs(base) ** alpha * np.exp(1j * alpha * np.angle(base))

@@ -77,7 +77,8 @@ class NotePart:
             accumulator.legs, accumulator.payers, [PRICE], accumulator.capital
         )
         self.orders = 1 + max(each.by.count(SPOT) for each in wanted)
-        self.lowest, self.work, self.last_work = math.inf, 0.0, 0.0
+        self.calls = math.inf, -math.inf  # The range in which the issuer's choice may change.
+        self.work, self.last_work = 0.0, 0.0
 
     def measure(self, goals: Array) -> tuple[Array, Array]:
         """Values and errors, as `wanted` by spots. Errors below `goals` are not worth work."""
@@ -114,29 +115,33 @@ class NotePart:
         return limits, uncertainties
 
     def _values(self, division: int, quality: Quality) -> Array:
-        for room in (0.3, 0.6, 1.2, 2.4, 4.8):  # The call's boundary can fall from date to date.
+        """The call's boundary moves from date to date, so the grids leave it ever more room."""
+        below, above = [0.3, 0.6, 1.2, 2.4], [0.3, 1.2, math.inf]
+        while True:
             try:
                 return self._differences(division, quality)
             except induction.CutTooLow as cut:
-                self.lowest = cut.args[0] - room
-        raise OutOfReach
+                if not below:
+                    raise OutOfReach from None
+                self.calls = cut.args[0] - below.pop(0), self.calls[1]
+            except induction.CutTooHigh as cut:  # With infinite room, the grid is a plain one.
+                self.calls = self.calls[0], cut.args[0] + above.pop(0)
 
     def _differences(self, division: int, quality: Quality) -> Array:
         days = self.schedule.days(self.market, division)
         outcomes_by_day = induction.list_outcomes(self.accumulator, days, self.start, self.spots)
         power = max(self.accumulator.powers)
         layout = induction.lay_out(
-            outcomes_by_day, days, self.spots, self.lowest, self.market, power, quality.decay
+            outcomes_by_day, days, self.spots, self.calls, self.market, power, quality.decay
         )
         stencils = [self._stencil(each.by, quality.bump_factor) for each in self.wanted]
         markets = dict.fromkeys([(), *(moves for stencil in stencils for moves in stencil)])
         outputs = self.accumulator.shape[0] + (len(markets) - 1) * self.prices_only.shape[0]
         self.last_work = sum(
-            len(states) * (outputs * grid.size + len(markets) * _DAY_WORK)
+            len(states) * (outputs * grid.work + len(markets) * _DAY_WORK)
             for states, grid in zip(outcomes_by_day, layout.grids[1:], strict=True)
         )
-        self.work += self.last_work
-        if self.work > _MOST_WORK:
+        if self.work + self.last_work > _MOST_WORK:
             raise OutOfReach
 
         passes = {}
@@ -152,6 +157,7 @@ class NotePart:
             walk = induction.Induction(accumulator, its_days, layout, market)
             results = walk.run(its_outcomes, self.start, self.spots, self.orders)
             passes[moves] = {output: results[:, row] for output, row in accumulator.rows.items()}
+        self.work += self.last_work
         values = [
             sum(weight * passes[moves][output][by.count(SPOT)] for moves, weight in stencil.items())
             for (output, by), stencil in zip(self.wanted, stencils, strict=True)
