@@ -31,6 +31,10 @@ class EvenGrid(NamedTuple):
     def spacing(self) -> float:
         return self.length / self.size
 
+    @property
+    def end(self) -> float:
+        return self.start + self.length
+
     def nodes(self) -> Array:
         return self.start + self.spacing * np.arange(self.size, dtype=float)
 

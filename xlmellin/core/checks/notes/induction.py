@@ -46,6 +46,9 @@ _OVERSAMPLING = 1.1
 # The issuer does not call to save less than this, times exp(−decay), of the call's amount.
 _TIE = 1e-3
 _NOISE = 1e-14  # The FFT's rounding, as a share of the largest damped value.
+# Beyond this share of the highest rise that matters, a cut is left to the coarsest grid. The grid's
+# own error often changes the issuer's choice there, and a fine grid up to it would be far too wide.
+_REMOTE = 2.0 / 3.0
 # Log prices below the grid, at which the issuer's choice is also tried.
 _BELOW = np.linspace(-30.0, 0.0, 60, endpoint=False)
 
@@ -69,6 +72,7 @@ class GridPlan(NamedTuple):
     filtered: list[bool]  # For the step after each day.
     damping: float
     lowest: float  # No cut may lie below this.
+    remote: float  # The price passes this so rarely that a cut there needs no fine grid.
     highest: float  # The price passes this too rarely for the issuer's choice there to matter.
     decay: float  # Each error is meant to be about exp(−decay).
     unresolved: NDArray[np.bool_]  # Spots too near a level that is about to be observed.
@@ -142,7 +146,7 @@ def lay_out(
     x, times = np.log(spots), np.array([day.time for day in days])
     if not outcomes_by_day:  # Everything is settled today.
         grid = NestedGrid([EvenGrid(0.0, 1.0, 1)], [], calls)
-        return GridPlan([grid], [], 0.0, 0.0, 0.0, decay, np.zeros(x.shape, bool))
+        return GridPlan([grid], [], 0.0, 0.0, 0.0, 0.0, decay, np.zeros(x.shape, bool))
     cuts = [
         np.array([piece.low for pieces in states.values() for piece in pieces[1:]])
         for states in outcomes_by_day
@@ -179,7 +183,9 @@ def lay_out(
         radius = 4 * STENCIL * least_spacing + abs(market.carries(times)[day + 1])
         unresolved |= (np.abs(x[:, None] - cuts[day]) < radius).any(axis=1)
     filtered = (steps > finest).tolist()
-    return GridPlan(grids, filtered, damping, lowest, x.max() + bounds[0], decay, unresolved)
+    remote = max(x.max() + _REMOTE * bounds[0], grids[0].patches_end)
+    top = x.max() + bounds[0]
+    return GridPlan(grids, filtered, damping, lowest, remote, top, decay, unresolved)
 
 
 class Induction:
@@ -284,7 +290,7 @@ class Induction:
             return float(total)
 
         # Far above the spots, undoing the damping turns rounding into changes of sign.
-        end = min(self.layout.highest, whole.start + whole.length - margin)
+        end = min(self.layout.highest, whole.end - margin)
         points, rests = grid.scan(rest)
         inner = (whole.start + margin < points) & (points < end)
         trials = np.append(whole.start + _BELOW, points[inner])
@@ -293,8 +299,8 @@ class Induction:
         changes = crossings(saving, trials, savings)
         if changes and changes[0] < self.layout.lowest:
             raise CutTooLow(changes[0])
-        if changes and changes[-1] > grid.core[1]:
-            raise CutTooHigh(changes[-1])
+        if unresolved := [x for x in changes if grid.core[1] < x < self.layout.remote]:
+            raise CutTooHigh(unresolved[-1])
         return changes, lambda x: saving(min(max(x, trials[0]), trials[-1]))
 
     def _saving(

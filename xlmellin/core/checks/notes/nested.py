@@ -71,6 +71,7 @@ class NestedGrid:
         self.grids, self.patches = grids, patches
         self.whole, self.finest = grids[0], grids[-1]
         self.core = core if patches else (-math.inf, math.inf)
+        self.patches_end = max((grid.end for grid in grids[1:]), default=math.inf)
         self.size = sum(grid.size for grid in grids)
         self.work = self.size + _PATCH_WORK * len(patches)
         self._nodes = _in_turn([grid.size for grid in grids])
@@ -96,9 +97,7 @@ class NestedGrid:
 
     def cut(self, low: float, high: float) -> tuple[slice, Array]:
         """The nodes that an integral from `low` to `high` uses, and their weights."""
-        outer = [(low <= x) & (x < high) for x in map(EvenGrid.nodes, self.grids[:-1])]
-        inner = self.finest.above(low) - self.finest.above(high)
-        weights: Array = np.concatenate([*outer, inner], dtype=float)
+        weights = self._above(low) - self._above(high)
         used = np.flatnonzero(weights)
         nodes = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
         return nodes, weights[nodes]
@@ -147,10 +146,19 @@ class NestedGrid:
             parts.append(self._irfft(modes, self.grids[index].size))
         return np.concatenate(parts, axis=-1) if self.patches else parts[0]
 
+    def _above(self, level: float) -> Array:
+        """Only one part needs the weights of a cut, since the others are 0 near the level."""
+        holder = self.whole if level > self.patches_end else self.finest
+        weights = [
+            grid.above(level) if grid is holder else np.where(grid.nodes() < level, 0.0, 1.0)
+            for grid in self.grids
+        ]
+        return np.concatenate(weights)
+
     def _sum_of_parts(self, values: Array, points: Array) -> Array:
         parts = (
             grid.interpolate(values[..., nodes], points)
-            * ((grid.start <= points) & (points < grid.start + grid.length))
+            * ((grid.start <= points) & (points < grid.end))
             for grid, nodes in zip(self.grids, self._nodes, strict=True)
         )
         return np.asarray(sum(parts))
@@ -181,13 +189,14 @@ def nest(
     z = math.sqrt(2.0 * (decay + _EXTRA_DECAY))
     deviation = 2.0 * math.sqrt(2.0) * z / math.pi
     half_edge = z * deviation  # In nodes: φ is 1 or 0 at this distance from its edge.
+    usual = float(np.median(spacings))
 
     def patch_on(grid: EvenGrid) -> Patch | None:
         """None if there is no room for one."""
         reach = half_edge * grid.spacing
         clearance = max(reach, travel(0.5 * math.pi / grid.spacing))
         low, high = core[0] - clearance, core[1] + clearance
-        if low - reach < grid.start or high + reach > grid.start + grid.length:
+        if low - reach < grid.start or high + reach > grid.end:
             return None
         first = math.floor((low - reach - grid.start) / grid.spacing)
         count = _fast_size((high + reach - grid.start) / grid.spacing - first)
@@ -198,7 +207,6 @@ def nest(
 
     def with_patches(count: int) -> list[NestedGrid] | None:
         # The nodes are fewest if each grid is finer than the one before by the same ratio.
-        usual = float(np.median(spacings)) if count else math.nan
         ratio = (length / usual / (4.0 * half_edge)) ** (1.0 / (count + 1))
         outer: list[EvenGrid] = []
         patches: list[Patch] = []
