@@ -23,7 +23,9 @@ from xlmellin.core.model.inputs import Array
 from xlmellin.core.model.surface import Surface
 
 SPOT, EXPIRY = Input("spot"), Input("expiry")
-_MOST_WORK = 1e9  # Values at nodes, over all the passes for one part: about ten seconds.
+# Values at nodes, over all the passes for one part. That takes from ten seconds in a flat market to
+# about a minute on a surface, whose cumulants change every day.
+_MOST_WORK = 1e9
 _EASY_WORK = 1e8  # Within this, a continuous barrier's dates are doubled as far as needed.
 _FAR_OFF = 30.0  # With an error this many times its goal, up to half of _MOST_WORK may be spent.
 _DAY_WORK = 4000  # The fixed cost of a state on a day, in the same unit.
@@ -138,7 +140,8 @@ class NotePart:
         markets = dict.fromkeys([(), *(moves for stencil in stencils for moves in stencil)])
         outputs = self.accumulator.shape[0] + (len(markets) - 1) * self.prices_only.shape[0]
         self.last_work = sum(
-            len(states) * (outputs * grid.work + len(markets) * _DAY_WORK)
+            len(states) * (outputs * grid.size + len(markets) * _DAY_WORK)
+            + len(markets) * grid.patch_work
             for states, grid in zip(outcomes_by_day, layout.grids[1:], strict=True)
         )
         if self.work + self.last_work > _MOST_WORK:

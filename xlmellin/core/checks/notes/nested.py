@@ -37,8 +37,7 @@ from xlmellin.core.model.inputs import Array, Complexes
 _MOST_PATCHES = 3
 _PATCH_WORK = 1500  # The fixed cost of a patch in a step, as a number of nodes.
 _LEAST_GAIN = 2.0  # Patches must divide the work by this, as a call can make a pass start again.
-# z²/2 is the decay plus this, since a patch errs on every day, and gamma magnifies its errors.
-_EXTRA_DECAY = 6.0
+_FILTER_EDGE, _FILTER_DEVIATION = 0.92, 0.016  # As shares of the top frequency.
 _TRIALS = 100  # The points that are scanned on each side of the core.
 
 
@@ -73,11 +72,21 @@ class NestedGrid:
         self.core = core if patches else (-math.inf, math.inf)
         self.patches_end = max((grid.end for grid in grids[1:]), default=math.inf)
         self.size = sum(grid.size for grid in grids)
-        self.work = self.size + _PATCH_WORK * len(patches)
+        self.patch_work = _PATCH_WORK * len(patches)
         self._nodes = _in_turn([grid.size for grid in grids])
         self._modes = _in_turn([grid.size // 2 for grid in grids])
         self._windows = [patch.window(patch.coarse.nodes()) for patch in patches]
         self._low_passes = [patch.low_pass() for patch in patches]
+
+    @functools.cached_property
+    def _filter(self) -> Array:
+        """The spectral filter of the coarsest grid.
+
+        The function has a small jump where that grid wraps round, and at a cut beyond the patches.
+        A step does not damp the top modes there, so Gibbs ripples would spread to the core.
+        """
+        share_of_top = self.whole.frequencies() * self.whole.spacing / math.pi
+        return np.asarray(ndtr((_FILTER_EDGE - share_of_top) / _FILTER_DEVIATION))
 
     def nodes(self) -> Array:
         return np.concatenate([grid.nodes() for grid in self.grids])
@@ -126,6 +135,8 @@ class NestedGrid:
     def to_spectrum(self, values: Array) -> Complexes:
         """The modes of u + Lv on each grid, and of (1 − L)v on its patch."""
         spectra = [self._rfft(values[..., self._nodes[-1]])]
+        if not self.patches:
+            return spectra[0]
         for index in reversed(range(len(self.patches))):
             patch, low_pass = self.patches[index], self._low_passes[index]
             smooth = low_pass * spectra[0][..., : low_pass.size]
@@ -133,7 +144,8 @@ class NestedGrid:
             part = values[..., self._nodes[index]].copy()
             part[..., patch.nodes] += self._irfft(smooth, patch.coarse.size)
             spectra.insert(0, self._rfft(part))
-        return np.concatenate(spectra, axis=-1) if self.patches else spectra[0]
+        spectra[0] *= self._filter
+        return np.concatenate(spectra, axis=-1)
 
     def to_values(self, spectrum: Complexes) -> Array:
         """The parts, with φ·c moved to each patch. The finest grid's top modes may be left out."""
@@ -186,7 +198,7 @@ def nest(
     They differ only in the size of the finest grid, which stops at about `most` nodes. `travel` is
     how far a wave of a given frequency can move before it has died out.
     """
-    z = math.sqrt(2.0 * (decay + _EXTRA_DECAY))
+    z = math.sqrt(2.0 * decay)
     deviation = 2.0 * math.sqrt(2.0) * z / math.pi
     half_edge = z * deviation  # In nodes: φ is 1 or 0 at this distance from its edge.
     usual = float(np.median(spacings))
@@ -224,14 +236,18 @@ def nest(
 
     best = with_patches(0)
     assert best is not None
-    least = sum(grid.work for grid in best) / _LEAST_GAIN
+    least = _work(best) / _LEAST_GAIN
     for count in range(1, _MOST_PATCHES + 1):
         if count * _PATCH_WORK * spacings.size >= least:
             break
         grids = with_patches(count)
-        if grids and (work := sum(grid.work for grid in grids)) < least:
+        if grids and (work := _work(grids)) < least:
             best, least = grids, work
     return best
+
+
+def _work(grids: list[NestedGrid]) -> int:
+    return sum(grid.size + grid.patch_work for grid in grids)
 
 
 def _refined(coarse: EvenGrid, spacing: float, most: int) -> EvenGrid:
