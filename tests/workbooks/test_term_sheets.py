@@ -19,6 +19,7 @@ from tests.support import ROOT
 from tests.workbooks.pages import CONVERTIBLE, POWER, PROTECTED, RANGE, SHEETS, Page
 from tests.workbooks.staleness import parts, stale_parts
 from xlmellin.commands import main
+from xlmellin.core.model.models import TWO_SIDED
 from xlmellin.core.model.surface import Surface
 from xlmellin.workbooks import term_sheets
 from xlmellin.workbooks.term_sheets.market_sheet import ILLUSTRATIVE
@@ -307,3 +308,15 @@ def test_the_page_says_what_is_wrong(cells, status, priced):
     page = Page(PROTECTED, **cells)
     assert page["Status"].startswith(status)
     assert math.isfinite(page["FairValue"]) == priced
+
+
+def test_upward_jumps_change_only_the_power_that_a_page_starts_with():
+    surface = Surface.flat(RATE, DIVIDEND, *MODEL, 0.01, 1.75, model=TWO_SIDED)
+    market = ILLUSTRATIVE._replace(surface=surface)
+    changed = {
+        (product.sheet, new.name): new.value
+        for product in term_sheets.PRODUCTS
+        for old, new in zip(product.terms, term_sheets.suited(product, market).terms, strict=True)
+        if new != old
+    }
+    assert changed == {(POWER, "Exponent"): 1.4}

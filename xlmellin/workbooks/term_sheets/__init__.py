@@ -15,7 +15,7 @@ import math
 from xlmellin.workbooks.term_sheets import client, market_sheet, page
 from xlmellin.workbooks.term_sheets.market_sheet import ILLUSTRATIVE, MarketData
 from xlmellin.workbooks.term_sheets.products import PRODUCTS, Product
-from xlmellin.workbooks.toolkit import Book, Content, build_workbook
+from xlmellin.workbooks.toolkit import Book, build_workbook
 
 TITLE = "xlmellin term sheets"
 
@@ -27,15 +27,13 @@ def build(market: MarketData = ILLUSTRATIVE) -> bytes:
 
 
 def suited(product: Product, market: MarketData) -> Product:
-    """With upward jumps, a power must stay below the up tempering.
-
-    The audit's second method is then also too slow for the Greeks of a note with daily closes.
-    """
+    """With upward jumps, a power must stay below the up tempering."""
     if not market.surface.model.jumps_up:
         return product
     power = min(2.0, math.floor(8 * market.surface.up_tempering.min()) / 10)
-    starts: dict[str, Content] = {"Watched": "at maturity", "Exponent": power}
-    terms = (term._replace(value=starts.get(term.name, term.value)) for term in product.terms)
+    terms = (
+        term._replace(value=power) if term.name == "Exponent" else term for term in product.terms
+    )
     return product._replace(terms=tuple(terms))
 
 

@@ -43,10 +43,10 @@ class EvenGrid(NamedTuple):
 
     def interpolate(self, values: Array, points: Real) -> Array:
         """`values` has the nodes on its last axis, and the result has the points there."""
-        places = (np.asarray(points)[..., None] - self.start) / self.spacing
-        near = np.rint(places).astype(int) + _OFFSETS
-        weights = _kernel(near - places)
-        return np.asarray((values.take(near, axis=-1, mode="wrap") * weights).sum(axis=-1))
+        places = np.asarray((points - self.start) / self.spacing)[..., None]
+        near = np.rint(places) + _OFFSETS
+        nearby = values.take(near.astype(int), axis=-1, mode="wrap")
+        return np.asarray(np.vecdot(nearby, _kernel(near - places)))
 
     def above(self, level: float) -> Array:
         """The weight of each node in an integral from the level upwards."""

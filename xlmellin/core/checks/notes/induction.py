@@ -10,6 +10,7 @@ With g the density of a step, and w the quadrature weights of the day's cuts (se
 That sum is a convolution, and is done by FFT, on values damped by exp(−damping·x) so that what
 wraps round is negligible. This is the CONV method (Lord, Fang, Bervoets and Oosterlee, SIAM Journal
 on Scientific Computing 30, 2008), with weights that keep its accuracy at a level between nodes.
+Where it saves work, the grid is fine only near the levels and the spots (see `nested.py`).
 
 Each error is meant to be about exp(−decay) of the notional.
 """
@@ -83,7 +84,7 @@ class CutTooLow(Exception):
 
 
 class CutTooHigh(Exception):
-    """The issuer's choice changes above the core of a nested grid."""
+    """The issuer's choice changes above the core, where a nested grid is too coarse for a cut."""
 
 
 class Continuation(NamedTuple):
@@ -142,7 +143,7 @@ def lay_out(
     power: float,
     decay: float,
 ) -> GridPlan:
-    """`calls` is the range of log prices in which the issuer's choice is known to change."""
+    """`calls` is a range of log prices in which to allow for cuts by the issuer's choice."""
     x, times = np.log(spots), np.array([day.time for day in days])
     if not outcomes_by_day:  # Everything is settled today.
         grid = NestedGrid([EvenGrid(0.0, 1.0, 1)], [], calls)
@@ -183,7 +184,7 @@ def lay_out(
         radius = 4 * STENCIL * least_spacing + abs(market.carries(times)[day + 1])
         unresolved |= (np.abs(x[:, None] - cuts[day]) < radius).any(axis=1)
     filtered = (steps > finest).tolist()
-    remote = max(x.max() + _REMOTE * bounds[0], grids[0].patches_end)
+    remote = max([x.max() + _REMOTE * bounds[0], *(patch.coarse.end for patch in grids[0].patches)])
     top = x.max() + bounds[0]
     return GridPlan(grids, filtered, damping, lowest, remote, top, decay, unresolved)
 

@@ -70,7 +70,6 @@ class NestedGrid:
         self.grids, self.patches = grids, patches
         self.whole, self.finest = grids[0], grids[-1]
         self.core = core if patches else (-math.inf, math.inf)
-        self.patches_end = max((grid.end for grid in grids[1:]), default=math.inf)
         self.size = sum(grid.size for grid in grids)
         self.patch_work = _PATCH_WORK * len(patches)
         self._nodes = _in_turn([grid.size for grid in grids])
@@ -105,8 +104,13 @@ class NestedGrid:
         return shares
 
     def cut(self, low: float, high: float) -> tuple[slice, Array]:
-        """The nodes that an integral from `low` to `high` uses, and their weights."""
-        weights = self._above(low) - self._above(high)
+        """The nodes that an integral from `low` to `high` uses, and their weights.
+
+        The coarser grids are cut at their nodes, which is exact for a level in the core.
+        """
+        outer = [(low <= x) & (x < high) for x in map(EvenGrid.nodes, self.grids[:-1])]
+        inner = self.finest.above(low) - self.finest.above(high)
+        weights: Array = np.concatenate([*outer, inner], dtype=float)
         used = np.flatnonzero(weights)
         nodes = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
         return nodes, weights[nodes]
@@ -158,15 +162,6 @@ class NestedGrid:
             parts.append(self._irfft(modes, self.grids[index].size))
         return np.concatenate(parts, axis=-1) if self.patches else parts[0]
 
-    def _above(self, level: float) -> Array:
-        """Only one part needs the weights of a cut, since the others are 0 near the level."""
-        holder = self.whole if level > self.patches_end else self.finest
-        weights = [
-            grid.above(level) if grid is holder else np.where(grid.nodes() < level, 0.0, 1.0)
-            for grid in self.grids
-        ]
-        return np.concatenate(weights)
-
     def _sum_of_parts(self, values: Array, points: Array) -> Array:
         parts = (
             grid.interpolate(values[..., nodes], points)
@@ -217,8 +212,10 @@ def nest(
         coarse = EvenGrid(grid.start + first * grid.spacing, count * grid.spacing, count)
         return Patch(slice(first, first + count), coarse, (low, high), deviation)
 
-    def with_patches(count: int) -> list[NestedGrid] | None:
-        # The nodes are fewest if each grid is finer than the one before by the same ratio.
+    def with_patches(count: int) -> list[NestedGrid]:
+        """Empty if there is no room for that many."""
+        # The margins of a patch are 4·half_edge nodes of the grid before it. So the nodes are
+        # fewest if each grid is finer than the one before by this ratio.
         ratio = (length / usual / (4.0 * half_edge)) ** (1.0 / (count + 1))
         outer: list[EvenGrid] = []
         patches: list[Patch] = []
@@ -227,7 +224,7 @@ def nest(
             outer.append(_refined(span, usual * ratio**finer, most))
             patch = patch_on(outer[-1])
             if patch is None:
-                return None
+                return []
             patches.append(patch)
             span = patch.coarse
         finest = {each: _refined(span, each, most) for each in set(spacings.tolist())}
@@ -235,14 +232,13 @@ def nest(
         return [grids[finest[each]] for each in spacings.tolist()]
 
     best = with_patches(0)
-    assert best is not None
     least = _work(best) / _LEAST_GAIN
     for count in range(1, _MOST_PATCHES + 1):
         if count * _PATCH_WORK * spacings.size >= least:
             break
         grids = with_patches(count)
-        if grids and (work := _work(grids)) < least:
-            best, least = grids, work
+        if grids and _work(grids) < least:
+            best, least = grids, _work(grids)
     return best
 
 
