@@ -34,6 +34,7 @@ _PROMISE = 2e-4  # What the engine promises, as a share of the notional.
 _UNRESOLVED = 2.0  # The check has no answer if its own error is more than this many promises.
 _STEPS, _CELL = 30, 0.06  # The coarsest grid's steps, and its cell in asinh(log price/core).
 _FURTHEST, _PERIOD = 9.0, 36.0  # In the log price: the grid's ends, and the transform's period.
+_NEAR = 0.03  # A core of this share of the distance to a level is fine enough for that level.
 _MOST_STATES = 30_000  # Summed over the dates.
 _LONGEST, _MOST_WORK = 1 << 21, 3e8  # Points in one transform, and in all those of one grid.
 
@@ -138,6 +139,14 @@ def _reached(branches: dict[State, list[_Branch]]) -> set[State]:
     return {outcome.after for outcome in outcomes if outcome.after is not None}
 
 
+def _clearance(event: _Event, spot: float) -> float:
+    """From spot to the date's nearest level, in log price. A call's boundary may be anywhere."""
+    branches = [x for each in (event.on_date, event.waiting) for own in each.values() for x in own]
+    if any(len(branch.outcomes) > 1 for branch in branches):
+        return 0.0
+    return min((abs(math.log(x.low / spot)) for x in branches if x.low), default=0.0)
+
+
 class _Grid:
     """`division` is the number of cells, and of steps, to each one of the coarsest grid."""
 
@@ -151,9 +160,12 @@ class _Grid:
     ) -> None:
         self.legs, self.events, self.spot, self.work = legs, events, spot, 0
         self.market, self.division, self.last = market, division, events[-1].time or 1.0
-        first = events[1].time if len(events) > 1 else self.last
-        early, late = market.widths(np.array([first, self.last])).tolist()
-        core = min(0.3 * late, 2.0 * early, 0.2)
+        core = min(0.3 * market.widths(np.array([self.last]))[0], 0.2)
+        if len(events) > 1:
+            # The cells at spot must resolve the law on each date, unless its levels are far away.
+            widths = market.widths(np.array([event.time for event in events[1:]]))
+            clearances = np.array([_clearance(event, spot) for event in events[1:]])
+            core = min(core, np.maximum(2.0 * widths, _NEAR * clearances).min())
         self.blur = 2.0 * _CELL * core / division  # The width of today's law.
         power = max(1.0, *map(rules.power_of, legs))
         top = min(market.truncation_bound(self.last, power, 16.0) + core, _FURTHEST)
