@@ -88,6 +88,20 @@ def test_a_fit_stored_by_an_earlier_search_is_not_stale():
         assert only(cells | {"D1": F(formula, released * factor)}).verdict == verdict
 
 
+def test_a_continuous_barrier_stored_by_an_earlier_engine_is_not_stale():
+    legs = [["quantity", "payoff", "type", "level1", "level2", "expiry"]]
+    legs += [[1, "barrier", "down-in put", 100, 70, 1]]
+    surface = [["expiry", "rate", "dividend", "sigma", "alpha", "tempering"]]
+    surface += [[0.1 + n / 20, 0.04, 0, 0.2, 1.4, 3 - n / 5] for n in range(1, 16)]
+    cells = {}
+    for letter, values in zip("ABCDEF", zip(*legs, *surface, strict=True), strict=True):
+        cells |= column(letter, values)
+    released = 6.42306966844288  # What version 0.2.0 gave.
+    stored = {"H1": released, "J3": released + 0.01}
+    cells |= {at: F("SURFACE_STRUCTURE(A1:F2,100,A3:F18)", value) for at, value in stored.items()}
+    assert [each.verdict for each in audited(cells).findings] == ["agrees", "stale"]
+
+
 def test_a_simulation_on_another_processor_is_not_stale():
     """There the paths are sorted differently, which moves a price by about its error."""
     legs = [["quantity", "payoff", "type", "strike", "expiry"], [1, "european", "put", 100, 1]]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xlmellin.core.checks.notes import EXTRAPOLATED
 from xlmellin.core.checks.worst_of import METHOD as SIMULATION
 from xlmellin.core.model.greeks import GREEKS
 from xlmellin.core.pricers.options import MELLIN
@@ -35,6 +36,9 @@ _OF_A_SUM = Allowance(RELATIVE, 1e-3)
 # rounding. Reordering the engine's arithmetic moves an autocallable's gamma by 0.7% of its
 # tolerance.
 _OF_A_DIFFERENCE = Allowance(RELATIVE, 5e-2)
+# A note with a continuous barrier is not computed far beyond its stated accuracy. Its price differs
+# from that of version 0.2.0 by about 0.005 of its tolerance, and on extreme surfaces by up to 0.4.
+_OF_A_CONTINUOUS_BARRIER = Allowance(RELATIVE, 0.5)
 # A fit's results are settled only as far as its search converged, and the search differs between
 # releases. Fits to real chains differ from those of version 0.2.0 by up to 4e-8 of their size.
 _OF_A_FIT = Allowance(1e-7, 1e-3)
@@ -104,6 +108,8 @@ class CallBenchmark:
     def slack(self, benchmark: CellBenchmark) -> float:
         """How far another machine's result may be from today's, in one cell."""
         allowance = _BY_METHOD.get(benchmark.method or "", self.allowance)
+        if EXTRAPOLATED in (benchmark.method or ""):  # It may be one method among several.
+            allowance = _OF_A_CONTINUOUS_BARRIER
         if self.has_standard_errors and benchmark.method is None:
             allowance = _OF_A_STANDARD_ERROR
         floor = allowance.share * (benchmark.tolerance or 0.0)

@@ -231,6 +231,13 @@ def test_theta_where_the_tempering_reaches_zero_on_a_date(past_the_row):
     assert note.evaluate("theta").values[0] == pytest.approx(exact, rel=1e-6)
 
 
+def test_the_gamma_of_a_costly_note_is_as_accurate_as_the_audit_requires():
+    """Its first two grids agree within the engine's tolerance, but the second is out by 2e-8."""
+    legs, surface = awkward_notes.note(6, monitoring=(252.0,)), awkward_notes.market(6)
+    (gamma,) = Note(legs, np.array([86.0, 97.0]), surface, 0.02).evaluate("gamma").values
+    assert gamma[1] == pytest.approx(-0.00481348291, abs=5e-9)  # From the second method.
+
+
 def test_a_continuous_barrier_while_the_tempering_falls_to_zero():
     """The second method gives 4.15165, give or take 0.0008, and takes too long to run here."""
     rows = [

@@ -52,6 +52,9 @@ RESOLUTIONS = (Resolution(7.8, 1), Resolution(9.6, 2), Resolution(10.9, 4), Reso
 _COSTLY = 1_500_000  # Units of Work, for one pass on the second of RESOLUTIONS.
 _COSTLY_VALUE = (Resolution(5.9, 1, 1.7), Resolution(7.2, 2, 2.2), Resolution(8.7, 3, 1.7))
 _COSTLY_GREEK = (Resolution(4.8, 1, 1.7), Resolution(7.8, 2, 1.7), Resolution(8.7, 3, 1.0))
+# Delta and gamma share the price's grids, of which the second is only about ten times as accurate
+# as the first. So finer ones are tried until the difference is within this share of the tolerance.
+_AIM_BY_SPOT = 0.1
 # The first grid only confirms the second. So on it a first derivative is a forward difference that
 # shares the price's pass. This step, a share of the input's scale, balances its error and rounding.
 _FORWARD_STEP = 1e-6
@@ -147,15 +150,20 @@ class _Refinement:
         count = len(self.rows) * len(self._stencil(resolutions[0], None))
         if refusal := self.passes.excess(resolutions[1], count):
             raise refusal
+        is_by_spot = self.greek.by and not self.bumped
+        aim = _AIM_BY_SPOT if is_by_spot and self.tolerances is _DISCRETE else 1.0
         coarse = self._at(resolutions[0])
         values, errors = np.full(coarse.shape, np.nan), np.full(coarse.shape, np.inf)
         for resolution, finer in zip(resolutions[1:], (*resolutions[2:], None), strict=True):
             fine, is_open = self._at(resolution), np.isnan(values)
             errors[is_open] = (np.abs(fine - coarse) + 1e-14 * np.abs(fine))[is_open]
-            agree = is_open & np.isfinite(fine) & (errors <= self._tolerance(fine))
+            is_open &= np.isfinite(fine)
+            tolerances = self._tolerance(fine)
+            is_done = (errors <= aim * tolerances)[is_open].all()
+            is_last = is_done or finer is None or self.passes.excess(finer, count)
+            agree = is_open & (errors <= (1.0 if is_last else aim) * tolerances)
             values[agree] = fine[agree] + 0.0  # That turns −0 into 0.
-            is_done = not np.isnan(values[np.isfinite(fine)]).any()
-            if is_done or finer is None or self.passes.excess(finer, count):
+            if is_last:
                 break
             coarse = fine
         method = f"Backward induction, {self.passes.describe(resolution)}"

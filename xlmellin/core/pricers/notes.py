@@ -77,8 +77,9 @@ class NotePricer:
         return f"{found.description}, error estimate {np.max(np.array(found.errors)):.1e}."
 
     def check(self, values: Values, outputs: Sequence[str]) -> list[Check]:
+        method = checked_notes.method_for(self.legs)
         checks = [
-            Check(checked_notes.METHOD, self._blank(values, output), self._blank(values, output))
+            Check(method, self._blank(values, output), self._blank(values, output))
             for output in outputs
         ]
         for group in self._scenarios(values) if outputs else ():

@@ -24,7 +24,7 @@ from xlmellin.core.model.inputs import Array, Real
 from xlmellin.core.model.surface import Surface
 from xlmellin.core.products.legs import Cash, Coupon, IssuerCall, Leg
 
-METHOD = "induction on a grid"
+METHOD, EXTRAPOLATED = "induction on a grid", "extrapolated induction on a grid"
 BY_LEG, BY_ROW = ("legs", "ending", "probability"), "vega by row"
 # The engine's stated accuracy as a share of the notional, with no continuous barrier and with one.
 _DISCRETE, _CONTINUOUS = 1e-7, 1e-5
@@ -48,7 +48,7 @@ def check(
     `notional` is the capital whose loss "loss" is about, if that is not the last date's cash.
     """
     spots = np.atleast_1d(np.asarray(spots, dtype=float))
-    share = _share(legs)
+    share = _CONTINUOUS if _has_continuous_barrier(legs) else _DISCRETE
     columns = [_columns(output, len(legs), surface) for output in outputs]
     with np.errstate(all="ignore"):
         sizes = {each: _size(each, legs, spots, surface) for column in columns for each in column}
@@ -70,7 +70,7 @@ def check(
         is_a_table = output == BY_ROW or output in BY_LEG
         values.append(value if is_a_table else value[:, 0])
         tolerances.append(tolerance if is_a_table else tolerance[:, 0])
-    return checks_by(METHOD, values, tolerances)
+    return checks_by(method_for(legs), values, tolerances)
 
 
 def _columns(output: str, count: int, surface: Surface) -> list[Wanted]:
@@ -165,10 +165,12 @@ def _held(wanted: Wanted, legs: Sequence[Leg], spots: Array) -> Array:
     return sum(leg.quantity for leg in held) * (np.ones(spots.shape) if by else spots)
 
 
-def _share(legs: Sequence[Leg]) -> float:
-    """The engine's stated accuracy for this note, as a share of an output's size."""
-    is_continuous = any(is_watched(leg) and not leg.monitoring for leg in legs)
-    return _CONTINUOUS if is_continuous else _DISCRETE
+def method_for(legs: Sequence[Leg]) -> str:
+    return EXTRAPOLATED if _has_continuous_barrier(legs) else METHOD
+
+
+def _has_continuous_barrier(legs: Sequence[Leg]) -> bool:
+    return any(is_watched(leg) and not leg.monitoring for leg in legs)
 
 
 def _size(wanted: Wanted, legs: Sequence[Leg], spots: Array, surface: Surface) -> Array:
