@@ -19,7 +19,7 @@ from xlmellin.core.model.surface import SAME_DATE
 # Offsets in steps, with their weights, by the order of the derivative.
 _CENTRAL = {1: ((-1, -0.5), (1, 0.5)), 2: ((-1, 1.0), (0, -2.0), (1, 1.0))}
 _FORWARD = ((0, -1.0), (1, 1.0))
-_LEEWAY = 25.0
+_LEEWAY = 25.0  # Theta's bump may then be a hundredth of the step that follows a row.
 _FIRST_ORDER_ONLY = ("expiry", "tempering")  # Cumulant moves K by these along a tangent.
 
 

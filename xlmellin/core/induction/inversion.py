@@ -105,7 +105,7 @@ class Cauchy:
 
     The rows, reversed, are their own conjugates. The columns are for the modes with k ≥ 0, and
     those with k < 0 are their conjugates. Only the real matrix 1/|row − column|² is made, which
-    takes a third of the time. Its entries times conj(row) − conj(column) are the complex ones.
+    is the quicker. Its entries times conj(row) − conj(column) are the complex ones.
     """
 
     def __init__(self, rows: Complexes, columns: Complexes) -> None:
